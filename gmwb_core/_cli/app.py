@@ -1,0 +1,61 @@
+"""The `gmwb` program. Exit status: 0 done, 2 bad input, 1 anything else."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError
+
+from .. import _progress
+from .._errors import AccuracyWarning, InputError
+from .._registry import default_registry
+from ..commands import tell
+from . import builtin
+from .bar import Bar
+
+
+def _app() -> App:
+    registry = default_registry()
+    app = App(
+        name="gmwb",
+        help="Value variable annuities with a guaranteed minimum withdrawal benefit.",
+        version=registry.versions.get("gmwb", "unknown"),
+        help_format="plaintext",
+        result_action="return_value",
+    )
+    commands = {command.__name__: command for command in (builtin.value, builtin.fee, builtin.greeks, builtin.plugins)}
+    for place, (name, command) in enumerate((commands | registry.commands | commands).items()):
+        app.command(command, name=name, sort_key=place)
+    for problem in registry.problems:
+        tell("warning", problem)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    watching = _progress.listener.set(Bar() if sys.stderr.isatty() else None)
+    announcing = _progress.announcer.set(lambda message: tell("note", message))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # results carry it as a note
+            status = _app()(arguments, exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+    except (InputError, CycloptsError) as error:
+        tell("error", str(error))
+        return 2
+    except KeyboardInterrupt:
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        tell("error", str(error))
+        return 1
+    finally:
+        _progress.listener.reset(watching)
+        _progress.announcer.reset(announcing)
+    return status or 0

@@ -1,0 +1,74 @@
+"""The commands that the core brings."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from .. import _valuation
+from .._errors import InputError, suggest
+from .._loading import load_case
+from .._reference import keys_of, summary
+from .._registry import default_registry
+from .._results import Result
+from ..commands import AsJson, CaseFile, Settings, parse_settings, print_json, print_table, tell
+
+
+def _report(call: Callable[..., Result], case: CaseFile, settings: Settings, json: bool) -> None:
+    loaded = load_case(case, parse_settings(settings or ()))
+    try:
+        result = call(loaded)
+    except InputError as error:
+        raise InputError(f"{case}: {error}") from None
+    for note in result.notes:
+        tell("note", note)
+    if json:
+        print_json(result.to_dict())
+    else:
+        print_table(result.rows())
+
+
+def value(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
+    """The present value of all that the contract pays."""
+    _report(_valuation.value, case, settings, json)
+
+
+def fee(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
+    """The fee at which the value equals the account."""
+    _report(_valuation.fair_fee, case, settings, json)
+
+
+def greeks(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
+    """Delta, gamma, vega and rho."""
+    _report(_valuation.greeks, case, settings, json)
+
+
+def plugins(
+    kind: Annotated[str | None, Parameter(help="Show the keys of this kind, or of every kind of this role.")] = None,
+    /,
+    *,
+    json: AsJson = False,
+) -> None:
+    """The installed components, or the keys of one of them."""
+    registry = default_registry()
+    every = registry.entries()
+    entries = [entry for entry in every if kind in (None, entry.component.kind, entry.component.role)]
+    if kind and not entries:
+        raise InputError(f"there is no kind '{kind}'; {suggest(kind, {entry.component.kind for entry in every})}")
+    listed = [
+        {"role": entry.component.role, "kind": entry.component.kind, "plugin": entry.plugin}
+        | {"summary": summary(entry.component)}
+        for entry in entries
+    ]
+    if json:
+        components = [row | {"keys": keys_of(entry.component)} for row, entry in zip(listed, entries, strict=True)]
+        print_json({"components": components, "problems": registry.problems})
+    elif kind is None:
+        print_table([list(row.values()) for row in listed], ["role", "kind", "plugin", "summary"])
+    else:
+        for row, entry in zip(listed, entries, strict=True):
+            print("{role} '{kind}', from plugin '{plugin}'\n{summary}\n".format(**row))
+            for key in keys_of(entry.component):
+                default = key["default"] if key["default"] in ("", "required") else f"default {key['default']}"
+                print(f"  {key['key']}: {key['type']}{'; ' if default else ''}{default}\n      {key['meaning']}")
+            print()

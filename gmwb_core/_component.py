@@ -1,0 +1,51 @@
+"""The base of everything that a table of the case file describes."""
+
+import datetime
+from pathlib import Path
+from typing import Any, ClassVar, NoReturn
+
+import attrs
+
+from ._errors import InputError
+from ._keys import checked, declared
+
+
+@attrs.frozen(kw_only=True)
+class Component:
+    """A frozen attrs class whose fields are the keys of its table, checked alike from Python and from a file."""
+
+    role: ClassVar[str]
+    kind: ClassVar[str]
+
+    def __attrs_post_init__(self) -> None:
+        for name, (field, allowed) in declared(type(self)).items():
+            value = checked(f"{self.section()}.{name}", getattr(self, name), allowed, field.metadata)
+            object.__setattr__(self, name, value)
+        self.check()
+
+    @classmethod
+    def section(cls) -> str:
+        """The name of this component's table in a case file."""
+        return cls.role
+
+    def check(self) -> None:
+        """Refuse combinations of keys that make no sense. Types and ranges have been checked already."""
+
+    def refuse(self, name: str, cause: str) -> NoReturn:
+        """Raise the error for a bad key."""
+        raise InputError(f"{self.section()}.{name}: {cause}")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table that describes this component, defaults included."""
+        values = {name: getattr(self, name) for name in declared(type(self))}
+        return {"kind": self.kind} | {name: _plain(value) for name, value in values.items() if value is not None}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Component):
+        return value.to_dict()
+    if isinstance(value, tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, Path):
+        return str(value.absolute())
+    return value.isoformat() if isinstance(value, datetime.date) else value

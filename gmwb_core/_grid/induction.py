@@ -1,0 +1,123 @@
+"""The backward pass: decisions on dates, and the solver's roll between them."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from .._model import Model
+from .._policy import Period, Policy
+from .._progress import progress
+from .._threads import parallel_map
+from .._types import Array
+from . import kernels
+from .lanes import WIDTH
+from .plan import Decisions, Plan
+from .stencil import Chunk
+from .stepper import Stepper
+
+# Below this much work, handing it to another thread costs more than it saves.
+_WORTH_THREADS = 100_000
+
+
+def spare_empty(shape: tuple[int, ...]) -> Array:
+    """An array with room after its end, as the kernels read whole vectors."""
+    size = math.prod(shape)
+    memory = np.empty(size + WIDTH)
+    memory[size:] = 0
+    return memory[:size].reshape(shape)
+
+
+@attrs.frozen(eq=False, slots=False)
+class _Outlook:
+    values: Array
+    stepper: Stepper
+    period: Period
+
+    def expect(self, values: Array) -> Array:
+        out = np.empty_like(self.values)
+        self.stepper.roll(np.ascontiguousarray(values, dtype=float), self.period, out)
+        return out
+
+    @functools.cached_property
+    def _shortfall(self) -> Callable[[Array], tuple[Array, Array]]:
+        return self.stepper.shortfall(self.values, self.period)
+
+    def shortfall(self, level: Array) -> tuple[Array, Array]:
+        return self._shortfall(level)
+
+
+@attrs.frozen(eq=False)
+class Induction:
+    """One run back through a plan. The policy may differ from the plan's in its mortality alone."""
+
+    policy: Policy
+    plan: Plan
+    stepper: Stepper
+    fee: float
+    model: Model
+
+    def dates(self) -> Iterator[tuple[int, Array | None, Array]]:
+        """From maturity back: each date's index, the continuation just after it, and the value just before it."""
+        policy, plan = self.policy, self.plan
+        last = len(policy.dates) - 1
+        values = np.repeat(plan.maturity[..., None], len(self.stepper.factor.nodes), axis=3)
+        ahead = None
+        with progress("Backward induction", last + 1) as advance:
+            for index in range(last, -1, -1):
+                if index < last:
+                    ahead = self.continuation(self.with_deaths(values, index + 1), self._period(index + 1))
+                    values = self._decide(plan.decisions[index], len(plan.rows[index]), ahead)
+                yield index, ahead, values
+                advance(1)
+
+    def _period(self, index: int) -> Period:
+        return self.policy.period(index, self.fee, self.model)
+
+    def with_deaths(self, values: Array, index: int) -> Array:
+        """Mix the death benefit into a survivor's values, in place."""
+        if self.policy.deaths[index]:
+            kernels.mix_deaths(values, self.plan.death(index), self.policy.deaths[index])
+        return values
+
+    def continuation(self, values: Array, period: Period) -> Array:
+        ahead = spare_empty(values.shape)
+        rider = self.policy.nonlinear_rider
+        first = 0 if rider is None else 1
+        slab = (-1, *values.shape[2:])
+        self.stepper.roll(values[first:].reshape(slab), period, ahead[first:].reshape(slab))
+        if rider is not None:
+            ahead[0] = rider.continuation(_Outlook(values[0], self.stepper, period))
+        if any(rates := self.plan.ledger.fee_rates(self.fee)):
+            ahead += self.fees(rates, period)[..., None]
+        return ahead
+
+    def fees(self, rates: Sequence[float], period: Period) -> Array:
+        """The present value of a period's fees, shaped [channel, 1, account]."""
+        return np.multiply.outer(rates, period.fee_annuity * self.plan.grid.accounts)[:, None]
+
+    def _decide(self, decisions: Decisions, rows: int, ahead: Array) -> Array:
+        channels, _, nodes, factors = ahead.shape
+        values = np.empty((channels, rows, nodes, factors))
+        table, optimise = self.plan.grid.table, self.policy.behaviour.optimises
+        blocks = math.ceil(factors / WIDTH)
+
+        def decide(part: Callable[[], Chunk]) -> None:
+            chunk = part()
+            scratch = np.empty((2, nodes, blocks * WIDTH))
+            rows = (chunk.first_row, chunk.starts, chunk.order)
+            kernels.decide(ahead, table, tuple(chunk.stencil), rows, optimise, scratch, values)
+
+        parallel_map(decide, decisions.parts, decisions.outcomes * blocks > _WORTH_THREADS)
+        return values
+
+    def today(self, keep: Callable[[int, Array], None] | None = None) -> Array:
+        """Each channel's value at every account node, for today's factor and the policy's own row."""
+        for index, ahead, values in self.dates():  # noqa: B007
+            if keep is not None and ahead is not None:
+                keep(index, ahead)
+        row = int(np.searchsorted(self.plan.rows[0], self.plan.start_row))
+        values = np.ascontiguousarray(self.with_deaths(values, 0)[:, row : row + 1])
+        return self.continuation(values, self._period(0))[:, 0] @ self.stepper.factor.start

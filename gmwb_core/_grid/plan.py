@@ -1,0 +1,167 @@
+"""The forward pass: which rows each date can reach, and their stencils. It depends on neither fee nor market."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+
+from .._errors import InputError
+from .._rules import Date
+from .._threads import parallel_map
+from .._types import Array
+from . import kernels
+from .axes import Grid, Layout
+from .ledger import Ledger
+from .reuse import DateMemo
+from .stencil import Chunk, build_chunk, payoff
+
+# Outcomes evaluated at once: enough to hide Python's overhead, few enough to stay in the processor's cache.
+_CHUNK_OUTCOMES = 60_000
+_MOST_ROWS = 50_000_000
+# Value arrays alive at once in a step of the induction.
+_WORKING_ARRAYS = 5
+# Costs relative to weighing one outcome at up to eight factor nodes, which takes a few nanoseconds.
+_BUILD_COST, _ROLL_COST, _NONLINEAR_COST = 20, 3, 30
+
+
+class TooLargeError(InputError):
+    """A grid would pass the limit on memory or on work."""
+
+
+class Outgrown(Exception):  # noqa: N818
+    """The rules took a variable where the layout has no nodes."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+
+
+@attrs.frozen
+class Budget:
+    memory: float  # bytes in all; value arrays may take half
+    stencils: float  # bytes of stencils to keep; the rest are built again when needed
+    work: float
+    factors: int
+
+
+@attrs.frozen(eq=False)
+class Decisions:
+    """One date's choices. Each part gives a chunk, kept from the forward pass or built again to save memory."""
+
+    parts: Sequence[Callable[[], Chunk]]
+    next_rows: Array
+    outcomes: int
+    kept: bool
+
+
+class Plan:
+    """For each date: its rows, its decisions or final payoff, and what death pays."""
+
+    def __init__(self, ledger: Ledger, grid: Grid, layout: Layout, budget: Budget) -> None:
+        self.ledger, self.grid, self.layout, self._budget = ledger, grid, layout, budget
+        policy = ledger.policy
+        if grid.size > _MOST_ROWS:
+            raise TooLargeError(f"its state variables have {grid.size:,} combinations of nodes")
+        starts = {name: landings[:1] for name, landings in layout.landings.items()}
+        self._seeds = grid.rows_at(starts | {name: grid.regular[name] for name in layout.covered})
+        self.start_row = int(grid.rows_at(starts)[0])
+        self.rows = [np.union1d(self._seeds, [self.start_row]) if layout.covered else self._seeds]
+        self.decisions: list[Decisions] = []
+        self.work = self._held = 0.0
+        self._choices_per_row = 0.0
+        memo: DateMemo[Decisions] = DateMemo()
+        for index, date in enumerate(policy.dates[:-1]):
+            rows, years = self.rows[-1], policy.years_to(index + 1)
+            self._check_memory(len(rows))
+            decisions = memo.get((rows.tobytes(), years), date, lambda date, i=index: self._decisions(date, i))  # type: ignore[misc]
+            self.work += self._date_work(len(rows), decisions.outcomes, decisions.kept)
+            self.decisions.append(decisions)
+            self.rows.append(decisions.next_rows)
+        self._check_memory(len(self.rows[-1]))
+        self.work += self._date_work(len(self.rows[-1]), 0, kept=True)
+        self.maturity = self._payoff(policy.dates[-1], self.rows[-1], "maturity")
+        self._deaths: DateMemo[Array] = DateMemo()
+
+    def death(self, index: int) -> Array:
+        """What death pays on the date of this index, shaped [channel, row, account]."""
+        rows, date = self.rows[index], self.ledger.policy.dates[index]
+        if self._held > 1.2 * self._budget.stencils:
+            return self._payoff(date, rows, "death")
+        return self._deaths.get(rows.tobytes(), date, lambda date: self._payoff(date, rows, "death"))
+
+    def _payoff(self, date: Date, rows: Array, event: str) -> Array:
+        size = max(_CHUNK_OUTCOMES // (5 * len(self.grid.accounts)), 1)
+        pieces = [rows[first : first + size] for first in range(0, len(rows), size)]
+        paid = np.concatenate(parallel_map(lambda piece: payoff(self.ledger, self.grid, date, piece, event), pieces), 1)
+        self._held += paid.nbytes
+        return paid
+
+    def _date_work(self, rows: int, outcomes: float, kept: bool) -> float:
+        factors = self._budget.factors
+        roll = _ROLL_COST * len(self.ledger.names) + _NONLINEAR_COST * (self.ledger.policy.nonlinear_rider is not None)
+        weighing = outcomes * (math.ceil(factors / 8) + (0 if kept else _BUILD_COST))
+        return weighing + rows * len(self.grid.accounts) * factors * roll
+
+    def _check_memory(self, rows: int) -> None:
+        needed = 8.0 * _WORKING_ARRAYS * len(self.ledger.names) * rows * len(self.grid.accounts) * self._budget.factors
+        if needed > self._budget.memory / 2:
+            raise TooLargeError(f"it needs solver.memory_gb = {math.ceil(2 * needed / 1e8) / 10:g} or more")
+
+    def _decisions(self, date: Date, index: int) -> Decisions:
+        ledger, grid, rows = self.ledger, self.grid, self.rows[index]
+        years, nodes = ledger.policy.years_to(index + 1), len(grid.accounts)
+        reached, faults = np.zeros(grid.size, dtype=bool), np.zeros(len(grid.axes) + 1, np.int64)
+
+        def build(piece: slice) -> Chunk:
+            chunk = build_chunk(ledger, grid, date, years, rows[piece], piece.start, reached, faults)
+            self._check_layout(faults)
+            return chunk
+
+        size = max(int(_CHUNK_OUTCOMES / (nodes * max(self._choices_per_row, 1))), 1)
+        pieces = [slice(first, first + size) for first in range(0, len(rows), size)]
+        sample = build(middle := pieces[len(pieces) // 2])
+        choices_per_row = len(sample.order) / (len(sample.starts) - 1)
+        self._choices_per_row = max(self._choices_per_row, choices_per_row)
+        stencil_bytes = sum(array.nbytes for array in sample.stencil) * len(pieces)
+        kept = self._held + stencil_bytes <= self._budget.stencils
+        ahead = self._date_work(len(rows), choices_per_row * len(rows) * nodes, kept)
+        if self.work + ahead * (len(ledger.policy.dates) - index) > self._budget.work:
+            raise TooLargeError("it would take longer than solver.max_minutes allows")
+
+        def survey(piece: slice) -> tuple[Chunk | None, int]:
+            chunk = sample if piece is middle else build(piece)
+            return (chunk if kept else None), chunk.stencil.cell.size
+
+        surveyed = parallel_map(survey, pieces)
+        reached[self.rows[0] if self.layout.covered else []] = True
+        next_rows = np.flatnonzero(reached) if reached.any() else rows[:1]
+        numbers = np.zeros(grid.size, np.int32)
+        numbers[next_rows] = np.arange(len(next_rows))
+
+        def renumbered(chunk: Chunk) -> Chunk:
+            kernels.renumber(chunk.stencil.cell, chunk.stencil.link, chunk.stencil.term_row, numbers)
+            return chunk
+
+        parts: list[Callable[[], Chunk]] = []
+        for piece, (chunk, _) in zip(pieces, surveyed, strict=True):
+            if chunk is None:
+                parts.append(lambda piece=piece: renumbered(build(piece)))  # type: ignore[misc]
+            else:
+                self._held += sum(array.nbytes for array in renumbered(chunk).stencil)
+                parts.append(lambda chunk=chunk: chunk)  # type: ignore[misc]
+        return Decisions(parts, next_rows, sum(outcomes for _, outcomes in surveyed), kept)
+
+    def _check_layout(self, faults: Array) -> None:
+        layout = self.layout
+        for (name, variable), fault in zip(self.ledger.policy.variables.items(), faults, strict=False):
+            if fault & kernels.OFF_NODE and name not in layout.continuous:
+                layout = attrs.evolve(layout, continuous=layout.continuous | {name})
+            if fault & kernels.ABOVE_TOP and variable.growth == 1 and layout.tops[name] < math.inf:
+                layout = attrs.evolve(layout, tops={**layout.tops, name: math.inf})
+        if layout is not self.layout:
+            raise Outgrown(layout)
+
+    def varying(self) -> frozenset[str]:
+        """The variables that take more than one level."""
+        state = self.grid.state(np.concatenate(self.rows), np.zeros(1))
+        return frozenset(name for name in self.grid.axes if np.ptp(state[name]) > 0)

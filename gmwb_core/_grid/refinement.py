@@ -1,0 +1,181 @@
+"""Any grid solver's values and error estimate, from the same induction at successive levels of refinement."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from .._interpolation import interpolation_matrix
+from .._model import Model
+from .._policy import Policy
+from .._solver import Solution, Valuer
+from .._types import Array
+from .axes import LEVEL_RATIO, Grid, Layout, Span, axis_of, first_layout, span_of
+from .induction import Induction
+from .ledger import Ledger
+from .plan import Budget, Outgrown, Plan, TooLargeError
+from .stepper import Stepper
+
+if TYPE_CHECKING:
+    from .solver import GridSolver
+
+FIRST_LEVEL = {"fast": -1, "standard": 0, "fine": 2}
+_FURTHER_LEVELS = 5
+# Units of work that one core does in a minute, roughly. Limits count work, not time, so that results repeat.
+_WORK_A_MINUTE = 2e10
+# Further levels are tried only while they stay under this share of the limit.
+_REFINING_SHARE = {"fast": 0.005, "standard": 0.1, "fine": 1.0}
+_SAFETY = 1.5
+# A share of the tolerance for what differences between levels can miss by chance.
+_LEAST_ERROR = 0.04
+
+
+def estimate_error(values: Sequence[Array], order: float) -> Array:
+    """The error of the last of three successive levels.
+
+    Either difference alone can vanish by chance, since kinks make the error oscillate, so the larger counts.
+    """
+    gain = LEVEL_RATIO**order
+    coarse, middle, fine = values[-3:]
+    return _SAFETY * np.maximum(abs(fine - middle), abs(middle - coarse) / gain) / (gain - 1)
+
+
+@attrs.frozen(eq=False)
+class Level:
+    span: Span
+    stepper: Stepper
+    plan: Plan
+
+
+class GridValuer(Valuer):
+    """Keeps each level's plan and stepper, which every fee shares."""
+
+    solver: "GridSolver"
+
+    def __init__(
+        self, solver: "GridSolver", policy: Policy, ledger: Ledger | None = None, layout: Layout | None = None
+    ) -> None:
+        super().__init__(solver, policy)
+        self.ledger = ledger or Ledger(policy)
+        self.layout = layout or first_layout(policy)
+        self.finest = FIRST_LEVEL[solver.accuracy]
+        self._coarsest = self.finest - 2
+        self._levels: dict[int, Level] = {}
+        self._curves: dict[tuple[int, float], Array] = {}
+        try:
+            self.level(self._coarsest)  # learns the layout cheaply
+            self.level(self.finest)
+        except TooLargeError as error:
+            faster = "" if solver.accuracy == "fast" else '; solver.accuracy = "fast" needs less'
+            raise TooLargeError(
+                f"solver: this case is too large at {solver.accuracy} accuracy: {error}{faster}"
+            ) from None
+
+    def level(self, number: int, share: float = 1.0) -> Level:
+        """The plan and stepper of a level, built within that share of the limit on work."""
+        policy = self.policy
+        while number not in self._levels:
+            span = span_of(policy, self.layout, number)
+            stepper = self.solver.stepper(policy, policy.model, span)
+            axes = {name: axis_of(variable, policy, self.layout, span) for name, variable in policy.variables.items()}
+            grid = Grid(stepper.accounts, axes, policy.contract.premium)
+            # Coarser levels are held too, and take less than as much again.
+            memory = self.solver.memory_gb * 1e9 / 2 ** max(self.finest - number, 0)
+            work = share * self.solver.max_minutes * _WORK_A_MINUTE
+            budget = Budget(self.solver.memory_gb * 1e9, memory / 2, work, len(stepper.factor.nodes))
+            try:
+                plan = Plan(self.ledger, grid, self.layout, budget)
+            except Outgrown as outgrown:
+                self.layout = outgrown.layout
+                self._levels.clear()
+                self._curves.clear()
+            else:
+                self._levels[number] = Level(span, stepper, plan)
+        return self._levels[number]
+
+    def induction(self, number: int, fee: float, model: Model | None = None, policy: Policy | None = None) -> Induction:
+        level = self.level(number)
+        stepper = level.stepper if model is None else self.solver.stepper(self.policy, model, level.span)
+        return Induction(policy or self.policy, level.plan, stepper, fee, model or self.policy.model)
+
+    def _curve(self, number: int, fee: float) -> Array:
+        if (number, fee) not in self._curves:
+            self._curves[number, fee] = self.induction(number, fee).today()
+        return self._curves[number, fee]
+
+    def _at(self, number: int, curve: Array, accounts: Sequence[float]) -> Array:
+        """Each channel's value at accounts near the policy's own."""
+        nodes, scale = self.level(number).stepper.accounts, float(self.policy.start.scale)
+        points = np.array(accounts) / scale
+        first, width = (1, 6) if points.min() >= nodes[1] else (0, 2)
+        return scale * curve[:, first:] @ interpolation_matrix(nodes[first:], points, width).T
+
+    def _values(self, number: int, fee: float) -> Array:
+        return self._at(number, self._curve(number, fee), [self.policy.account])[:, 0]
+
+    def _figures(self, values: Array) -> dict[str, float]:
+        return dict(zip(self.ledger.names, map(float, values), strict=True))
+
+    def sketch(self, fee: float) -> Solution:
+        return Solution(figures=self._figures(self._values(self._coarsest, fee)))
+
+    def tolerance(self) -> float:
+        return self.solver.tolerance(self.policy, continuum=bool(self.layout.continuous))
+
+    def refine(self) -> bool:
+        """Move on to the next level, if the limits allow."""
+        if self.finest >= FIRST_LEVEL[self.solver.accuracy] + _FURTHER_LEVELS:
+            return False
+        if self.finest - 2 != self._coarsest:
+            self._levels.pop(self.finest - 2, None)
+        try:
+            self.level(self.finest + 1, _REFINING_SHARE[self.solver.accuracy])
+        except TooLargeError:
+            return False
+        self.finest += 1
+        return True
+
+    def error(self, values: Sequence[Array]) -> Array:
+        return estimate_error(values, self.solver.order) + _LEAST_ERROR * self.tolerance()
+
+    def solve(self, fee: float) -> Solution:
+        values = [self._values(number, fee) for number in range(self.finest - 2, self.finest + 1)]
+        counted = 1 + self.policy.holder_view
+        while (error := float(self.error(values)[:counted].max())) > self.tolerance() and self.refine():
+            values.append(self._values(self.finest, fee))
+        stepper = self.level(self.finest).stepper
+        return Solution(
+            figures=self._figures(values[-1]),
+            error=error,
+            tolerance=self.tolerance(),
+            lattice=stepper.lattice,
+            grid=self.description(),
+        )
+
+    def description(self) -> dict[str, Any]:
+        level = self.level(self.finest)
+        return {
+            "level": self.finest,
+            "dates": len(self.policy.dates),
+            "account_nodes": len(level.stepper.accounts),
+            "factor_nodes": len(level.stepper.factor.nodes),
+            "rows": max(map(len, level.plan.rows)),
+            "continuous": sorted(self.layout.continuous),
+            **level.stepper.settings(),
+        }
+
+    def _value(self, curve: Array, accounts: Sequence[float]) -> Array:
+        return self._at(self.finest, curve, accounts)[self.ledger.names.index("value")]
+
+    def revalue(self, fee: float, model: Model) -> float:
+        return float(self._value(self.induction(self.finest, fee, model).today(), [self.policy.account])[0])
+
+    def revalue_account(self, fee: float, account: float) -> float:
+        return float(self._value(self._curve(self.finest, fee), [account])[0])
+
+    def delta_gamma(self, fee: float) -> tuple[float, float]:
+        bump = 2e-3 * max(self.policy.account, 0.01 * self.policy.contract.premium)
+        centre = max(self.policy.account, bump)
+        down, middle, up = self._value(self._curve(self.finest, fee), [centre - bump, centre, centre + bump])
+        return float((up - down) / (2 * bump)), float((up - 2 * middle + down) / bump**2)

@@ -1,0 +1,41 @@
+"""The base of solvers that differ only in how they roll values back between dates."""
+
+import abc
+from typing import ClassVar
+
+import attrs
+
+from .._continuous import ContinuousLimit, continuous_objection
+from .._keys import key
+from .._model import Model
+from .._policy import Policy
+from .._solver import Solver, Valuer
+from .axes import Span
+from .stepper import Stepper
+
+
+@attrs.frozen(kw_only=True)
+class GridSolver(Solver):
+    """Shares the induction, the decision step and the refinement. A subclass supplies a `Stepper`."""
+
+    # The error falls at least as fast as fineness to the minus this power.
+    order: ClassVar[float] = 2.0
+    # True if its stepper offers `shortfall`.
+    takes_nonlinear: ClassVar[bool] = False
+
+    memory_gb: float = key("A case that needs more memory is refused.", 2.0, at_least=0.01, at_most=1000)
+    max_minutes: float = key("A case estimated to need more core time is refused.", 10.0, above=0, at_most=1e5)
+
+    @abc.abstractmethod
+    def stepper(self, policy: Policy, model: Model, span: Span) -> Stepper:
+        """The roll for that span. The model is the policy's, or one bumped for a Greek, on the same account nodes."""
+
+    def objection(self, policy: Policy) -> str | None:
+        if policy.nonlinear_rider and not self.takes_nonlinear:
+            return f"the '{policy.nonlinear_rider.kind}' rider makes the holder's valuation nonlinear"
+        return continuous_objection(policy)
+
+    def prepare(self, policy: Policy) -> Valuer:
+        from .refinement import GridValuer  # deferred, as it loads the compiler
+
+        return ContinuousLimit(self, policy, GridValuer) if policy.continuous else GridValuer(self, policy)

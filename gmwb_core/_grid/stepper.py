@@ -1,0 +1,38 @@
+"""What a grid solver supplies: the way back from one date to the one before."""
+
+import abc
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .._model import Factor
+from .._policy import Period
+from .._types import Array
+
+
+class Stepper(abc.ABC):
+    """Rolls values back over one period. Arrays are laid out [row, account node, factor node]."""
+
+    accounts: Array  # rising, the first 0; the others spaced smoothly
+    factor: Factor
+    lattice: str | None = None
+
+    @abc.abstractmethod
+    def roll(self, values: Array, period: Period, out: Array) -> None:
+        """Fill `out` with the discounted expectation of the values."""
+
+    def shortfall(self, values: Array, period: Period) -> Callable[[Array], tuple[Array, Array]]:
+        """`Outlook.shortfall` for these values. Only a solver that takes nonlinear valuations needs it."""
+        raise NotImplementedError
+
+    def roll_to_today(self, values: Array, periods: list[Period]) -> list[Array]:
+        """For each period, the values rolled back over it and taken at today's factor: [row, account node]."""
+        out = values.copy()
+        rolled = []
+        for period in periods:
+            self.roll(values, period, out)
+            rolled.append(out @ self.factor.start)
+        return rolled
+
+    def settings(self) -> Mapping[str, Any]:
+        """Anything besides node counts that a result should record."""
+        return {}

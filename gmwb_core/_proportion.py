@@ -1,0 +1,46 @@
+"""A probe of whether a rider's rules scale with the amounts that they are given."""
+
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from ._contract import Rider
+from ._rules import Date, Outcome
+from ._types import Array
+
+if TYPE_CHECKING:
+    from ._policy import Policy
+
+_LEVELS = np.exp(np.random.default_rng(0).uniform(-4, 1.5, (16, 64)))
+
+
+def disproportion(rider: Rider, policy: "Policy") -> str | None:
+    """The first of the rider's methods whose amounts do not double when the state and G do, if there is one."""
+    for date in policy.dates:
+        single, double = (_amounts(rider, policy, date, multiple) for multiple in (1.0, 2.0))
+        for method, amounts in single.items():
+            if not np.allclose(2 * amounts, double[method], rtol=1e-9, atol=0, equal_nan=True):
+                return method
+    return None
+
+
+def _amounts(rider: Rider, policy: "Policy", date: Date, multiple: float) -> dict[str, Array]:
+    levels = iter(multiple * policy.contract.premium * _LEVELS)
+    state = {name: next(levels) for name in ("account", *policy.variables)}
+    date = attrs.evolve(date, guaranteed=multiple * date.guaranteed)
+    taken = next(levels) * (np.arange(_LEVELS.shape[1]) % 2)
+    outcome = Outcome(state, taken, withdrawal=taken)
+    results = {
+        "before": [Outcome(rider.before(state, date), 0.0)],
+        "accrue": [Outcome(rider.accrue(state, date.period), 0.0)],
+        "alternatives": list(rider.alternatives(state, date).values()),
+    }
+    for method in ("on_withdrawal", "on_alternative", "on_death", "on_maturity"):
+        results[method] = [getattr(rider, method)(outcome, state, date)]
+    return {method: np.array([_flat(result) for result in found]) for method, found in results.items()}
+
+
+def _flat(outcome: Outcome) -> Array:
+    holder_cash = outcome.cash if outcome.holder_cash is None else outcome.holder_cash
+    return np.stack(np.broadcast_arrays(_LEVELS[0], outcome.cash, holder_cash, *outcome.state.values())[1:])

@@ -1,0 +1,102 @@
+"""The values that contracts, riders and behaviours exchange: dates, state variables, outcomes and choices."""
+
+import math
+from typing import TYPE_CHECKING, Self
+
+import attrs
+
+from ._keys import Schedule
+from ._types import Array, State
+
+if TYPE_CHECKING:
+    from ._contract import Contract
+
+# Times this close, in years, are one instant: 0.0833333 is a month.
+INSTANT = 1e-6
+
+
+@attrs.frozen(kw_only=True)
+class Date:
+    """One date of a contract and the terms that hold on it.
+
+    Solvers note what the rules read here, and evaluate them once for all dates that would give the same answers.
+    So `date.entry(schedule)` is faster than looking at `date.time`; both are correct.
+    """
+
+    contract: "Contract"
+    time: float
+    period: float  # years since the previous date
+    maturity: float
+    age: float | None = None
+    guaranteed: float = 0.0  # G, this date's guaranteed amount
+    penalty: float = 0.0
+    open: bool = True  # False: no withdrawal and no alternative to it
+
+    @property
+    def year(self) -> int:
+        """The policy year, from 1."""
+        return max(math.ceil(self.time - INSTANT), 1)
+
+    @property
+    def anniversary(self) -> bool:
+        return self.falls_on(round(self.time))
+
+    def falls_on(self, time: float) -> bool:
+        return abs(self.time - time) < INSTANT
+
+    def entry(self, schedule: Schedule) -> float:
+        """The schedule's entry for this date's policy year."""
+        return schedule[min(self.year, len(schedule)) - 1] if isinstance(schedule, tuple) else schedule
+
+    def younger_than(self, age: float) -> bool:
+        return self.age is not None and self.age < age - INSTANT
+
+
+@attrs.frozen
+class Variable:
+    """A state variable besides the account: an amount of money, never negative, that changes only on dates."""
+
+    name: str
+    initial: float
+    # Levels at which the value has a kink. They become nodes, and interpolation does not cross them.
+    corners: tuple[float, ...] = ()
+    # The largest multiple of its starting level that it can reach; infinite if it follows the account.
+    growth: float = 1.0
+    # The distance between nodes at standard accuracy, as a share of the premium, if it takes a continuum of values.
+    spacing: float = 0.05
+    # Before this time it equals `initial`, so [state] may leave it out.
+    known_until: float = 0.0
+
+
+@attrs.frozen
+class Outcome:
+    """What an event pays and leaves behind: V(state) = cash + scale * V(next state). Scale 0 ends the contract."""
+
+    state: State
+    cash: Array  # what the insurer pays
+    scale: Array = 1.0
+    withdrawal: Array = 0.0  # the amount taken, before any penalty
+    penalty: Array = 0.0  # what the insurer keeps of that amount
+    holder_cash: Array | None = None  # what the holder is left with, where that differs from `cash`
+
+    @classmethod
+    def final(cls, state: State, cash: Array, penalty: Array = 0.0) -> Self:
+        """A payment that ends the contract."""
+        return cls(state, cash, scale=0.0, withdrawal=cash + penalty, penalty=penalty)
+
+    def with_state(self, **changes: Array) -> Self:
+        """The same outcome with some of the next state's variables replaced."""
+        return attrs.evolve(self, state={**self.state, **changes})
+
+    def with_cash(self, cash: Array) -> Self:
+        """The same outcome with another payment."""
+        return attrs.evolve(self, cash=cash)
+
+
+@attrs.frozen(kw_only=True)
+class Choice:
+    """A withdrawal of some amount, or an alternative that a rider names. An amount of NaN is closed in that state."""
+
+    withdrawal: Array = 0.0
+    alternative: str | None = None
+    probability: Array | None = None  # None: the holder takes the best of the choices

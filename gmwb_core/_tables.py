@@ -1,0 +1,165 @@
+"""One reader for every table: CSV in any common dialect, XLSX and Parquet all become rows of text."""
+
+import collections
+import csv
+import datetime
+import itertools
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+from ._cells import Spelling, plain_name
+from ._errors import InputError, require, suggest
+from ._text import open_bytes, open_text
+
+_SEPARATORS = ",;\t|"
+_SAMPLE_LINES = 200
+_PARQUET_BATCH = 10_000
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, place: int) -> str:
+        return self.cells[place] if place < len(self.cells) else ""
+
+
+class Table:
+    """A file's rows that are not empty, with cells trimmed. Each pass over `rows` reads the file afresh."""
+
+    def __init__(self, path: Path, sheet: str | None = None) -> None:
+        self.path = path
+        self._sheet = sheet
+        with open_bytes(path) as file:
+            signature = file.read(4)
+        if signature == b"\xd0\xcf\x11\xe0":
+            self.refuse("is in the old Excel format; save it as XLSX or CSV")
+        self._source = {b"PK\x03\x04": self._workbook_rows, b"PAR1": self._parquet_rows}.get(signature, self._text_rows)
+        self._separator = self._find_separator() if self._source == self._text_rows else ""
+        sample = list(itertools.islice(self.rows(), 5 * _SAMPLE_LINES))
+        if not sample:
+            self.refuse("is empty")
+        self.spelling = Spelling.judged_from((cell for row in sample for cell in row.cells), self._separator)
+
+    def refuse(self, cause: str, line: int | None = None) -> NoReturn:
+        raise InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+
+    def rows(self) -> Iterator[Row]:
+        for line, cells in self._source():
+            cells = list(map(str.strip, cells))
+            if any(cells):
+                yield Row(line, cells)
+
+    def below(self, is_header: Callable[[Sequence[str]], bool]) -> tuple[Row | None, Iterator[Row]]:
+        """The header and the rows under it, past any titles. `is_header` sees a row's cells as plain names."""
+        rows = self.rows()
+        for row in itertools.islice(rows, _SAMPLE_LINES):
+            if is_header([plain_name(cell) for cell in row.cells]):
+                return row, rows
+        return None, self.rows()
+
+    def column(self, header: Row, wanted: str, where: str) -> int:
+        """The place of the column that the key `where` names."""
+        places = [place for place, cell in enumerate(header.cells) if plain_name(cell) == plain_name(wanted)]
+        if len(places) > 1:
+            self.refuse(f"has {len(places)} columns named '{wanted}'", header.line)
+        if not places:
+            names = [cell for cell in header.cells if cell]
+            hint = suggest(wanted, names)
+            listing = "" if hint.startswith("choose") else f" It has: {', '.join(names)}"
+            self.refuse(f"has no column '{wanted}' ({where}); {hint}{listing}")
+        return places[0]
+
+    def number(self, row: Row, place: int) -> float:
+        """The number in a cell, or a message that names its line."""
+        try:
+            return self.spelling.number(row.cell(place))
+        except ValueError as error:
+            self.refuse(f"column {place + 1}: {error}", row.line)
+
+    def _find_separator(self) -> str:
+        with open_text(self.path) as stream:
+            lines = [line[:100_000] for line in itertools.islice(stream, _SAMPLE_LINES)]
+        if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n?', lines[0], re.IGNORECASE)):
+            return declared[1]
+
+        def merit(separator: str) -> tuple[int, bool]:
+            """Lines that agree on a width. A comma loses ties, as it may be a decimal one."""
+            try:
+                widths = collections.Counter(len(cells) for cells in csv.reader(lines, delimiter=separator))
+            except csv.Error:
+                return 0, False
+            return max((count for width, count in widths.items() if width > 1), default=0), separator != ","
+
+        merits = {separator: merit(separator) for separator in _SEPARATORS}
+        best = max(merits, key=merits.__getitem__)
+        return best if merits[best][0] else ","
+
+    def _text_rows(self) -> Iterator[tuple[int, list[str]]]:
+        with open_text(self.path) as stream:
+            lines = (line.replace("\x1a", "").replace("\ufeff", "") for line in stream)
+            reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True)
+            try:
+                for cells in reader:
+                    if reader.line_num > 1 or not "".join(cells[:1]).lower().startswith("sep="):
+                        yield reader.line_num, cells
+            except csv.Error as error:
+                self.refuse(f"is not a readable table: {error}", reader.line_num)
+
+    def _workbook_rows(self) -> Iterator[tuple[int, list[str]]]:
+        openpyxl = require("openpyxl", "data", f"{self.path}: reading XLSX")
+        with open_bytes(self.path) as file:
+            try:
+                book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError):
+                self.refuse("is not a readable XLSX workbook")
+            sheet = self._chosen_sheet(book.worksheets)
+            sheet.reset_dimensions()
+            for line, cells in enumerate(sheet.iter_rows(), 1):
+                yield line, [_workbook_text(cell) for cell in cells]
+
+    def _chosen_sheet(self, sheets: Sequence[Any]) -> Any:
+        names = [sheet.title for sheet in sheets]
+        if self._sheet is not None:
+            for sheet in sheets:
+                if plain_name(sheet.title) == plain_name(self._sheet):
+                    return sheet
+            self.refuse(f"has no sheet '{self._sheet}'; it has: {', '.join(names)}")
+        tables = [sheet for sheet in sheets if _holds_table(sheet.iter_rows(max_row=_SAMPLE_LINES, values_only=True))]
+        if len(tables) > 1:
+            self.refuse(f"has several sheets with tables; choose one with the key `sheet`: {', '.join(names)}")
+        return (tables or sheets)[0]
+
+    def _parquet_rows(self) -> Iterator[tuple[int, list[str]]]:
+        parquet = require("pyarrow.parquet", "data", f"{self.path}: reading Parquet")
+        try:
+            with parquet.ParquetFile(self.path) as file:
+                yield 1, file.schema_arrow.names
+                batches = file.iter_batches(_PARQUET_BATCH)
+                records = (zip(*(column.to_pylist() for column in batch), strict=True) for batch in batches)
+                for line, record in enumerate(itertools.chain.from_iterable(records), 2):
+                    yield line, [as_text(entry) for entry in record]
+        except (ValueError, OSError) as error:
+            self.refuse(f"is not a readable Parquet file: {error}")
+
+
+def _holds_table(rows: Iterable[Sequence[Any]]) -> bool:
+    return sum(sum(cell is not None for cell in cells) > 1 for cells in rows) > 1
+
+
+def _workbook_text(cell: Any) -> str:
+    if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
+        return f"{cell.value * 100:.15g}%"
+    return as_text(cell.value)
+
+
+def as_text(entry: Any) -> str:
+    """A typed value as the text that reads back as the same."""
+    if isinstance(entry, float):
+        return "" if entry != entry else repr(float(entry)).removesuffix(".0")
+    if isinstance(entry, datetime.datetime):
+        return entry.date().isoformat()
+    return "" if entry is None else str(entry)

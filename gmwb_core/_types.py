@@ -1,0 +1,8 @@
+"""Type aliases shared by the core and its plugins."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+# Rules are written once for numbers and for arrays that broadcast together, which NumPy's stubs cannot express.
+Array: TypeAlias = Any
+State: TypeAlias = Mapping[str, Array]

@@ -1,0 +1,41 @@
+"""What a plugin's command needs to look and behave like the built-in ones."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from ._loading import parse_settings, parse_value
+
+__all__ = ["AsJson", "CaseFile", "Settings", "parse_settings", "parse_value", "print_json", "print_table", "tell"]
+
+CaseFile = Annotated[Path, Parameter(help="The case file, in TOML or JSON.")]
+AsJson = Annotated[bool, Parameter(name="--json", negative="", help="Print one JSON object instead of a table.")]
+Settings = Annotated[
+    list[str] | None,
+    Parameter(name="--set", negative="", help="Override a key, as in model.volatility=0.25. May be repeated."),
+]
+
+
+def print_json(record: Mapping[str, Any]) -> None:
+    print(json.dumps(record, indent=2, allow_nan=False))
+
+
+def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = (), right: Sequence[int] = ()) -> None:
+    """Aligned columns on standard output. Those in `right` are set flush right."""
+    lines = [*([header] if header else []), *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.rjust(width) if place in right else cell.ljust(width)
+            for place, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+def tell(label: str, message: str) -> None:
+    """A note, warning or error on standard error."""
+    print(f"{label}: {message}", file=sys.stderr)

@@ -1,0 +1,109 @@
+"""One period as one convolution in log A.
+
+With V(A) = V(0) + A u(log A), the discounted expectation is E[D V(0)] + A E[D R u(log A + log R)]. The function u is
+bounded at both ends, so after smooth padding it is periodic, and the second term is a product in Fourier space with
+the lattice's transform at the powers 1 + i w. Rates, dividends and fees only turn its phase and scale it.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from gmwb_core import Array, DiscreteModel, Period
+from gmwb_core.numerics import Span, Stepper, parallel_map
+
+from . import _kernels
+
+# Padding, in widths of one period's return.
+_PADDING = 9.0
+# The drift of a period that the usual padding allows for.
+_USUAL_DRIFT = 0.2
+# Frequencies at which the transform is smaller than this are dropped.
+_NEGLIGIBLE = 1e-6
+# Doubles transformed at once: they stay in the processor's cache.
+_BLOCK = 30_000
+
+
+@attrs.frozen(eq=False)
+class _Law:
+    """The transform over one length of time, on a circle of `size` points."""
+
+    size: int
+    frequencies: Array
+    spectrum: Array  # [frequency, next factor node, factor node]
+    bond: Array  # the same at power 0, for the empty account
+    padding: Array  # for each padding point, the weights of u at the first and the last two nodes
+
+
+def _smooth_size(least: int) -> int:
+    """The next size that the FFT is fast at."""
+    return min(odd * 2 ** max(math.ceil(math.log2(least / odd)), 2) for odd in (1, 3, 5, 9, 15, 25, 27))
+
+
+class Convolution(Stepper):
+    def __init__(self, discrete: DiscreteModel, lattice: str, span: Span, width: float) -> None:
+        self._discrete, self._spacing, self._width = discrete, span.spacing, width
+        self._reach = _PADDING * (1 + 0.2 * math.log(span.fineness))
+        self.factor, self.lattice = discrete.factor, lattice
+        below, above = (math.ceil(abs(math.log(end / span.centre)) / span.spacing) for end in (span.low, span.high))
+        self.accounts = np.append(0.0, span.centre * np.exp(span.spacing * np.arange(-below, above + 1)))
+        self._laws: dict[tuple[float, int], _Law] = {}
+
+    def _law(self, period: Period) -> _Law:
+        drift = _USUAL_DRIFT * 2 ** math.ceil(math.log2(max(abs(period.log_growth) / _USUAL_DRIFT, 1)))
+        size = _smooth_size(len(self.accounts) + math.ceil((self._reach * self._width + 2 * drift) / self._spacing))
+        label = (round(period.years, 12), size)
+        if label not in self._laws:
+            if len(self._laws) > 32:
+                self._laws.clear()
+            frequencies = 2 * np.pi * np.arange(size // 2 + 1) / (size * self._spacing)
+            frequencies = frequencies[: self._bandwidth(frequencies, period.years)]
+            transform = self._discrete.transform(np.append(0, 1 + 1j * frequencies), period.years).transpose(0, 2, 1)
+            spectrum, bond = np.ascontiguousarray(transform[1:]), np.ascontiguousarray(transform[0].real)
+            self._laws[label] = _Law(size, frequencies, spectrum, bond, self._padding(size))
+        return self._laws[label]
+
+    def _bandwidth(self, frequencies: Array, years: float) -> int:
+        """How many frequencies matter, judged from a sample of them."""
+        if len(self.factor.nodes) == 1:
+            return len(frequencies)
+        stride = len(frequencies) // 12 + 1
+        sampled = self._discrete.transform(1 + 1j * frequencies[::stride], years)
+        alive = np.flatnonzero(~(np.abs(sampled).sum(axis=2).max(axis=1) < _NEGLIGIBLE))
+        return int(alive[-1] + 1) * stride
+
+    def _padding(self, size: int) -> Array:
+        """V goes on linearly beyond both ends, and far from both the two extensions blend."""
+        count = size - len(self.accounts) + 1
+        steps = np.arange(1, count + 1)
+        beyond = -np.expm1(-steps * self._spacing) / math.expm1(self._spacing)
+        share = np.clip((steps / (count + 1) - 0.3) / 0.3, 0, 1)
+        share = share**3 * (10 - 15 * share + 6 * share**2)
+        return np.stack([share, -(1 - share) * beyond, (1 - share) * (1 + beyond)], axis=1)
+
+    def _forward(self, values: Array, law: _Law) -> Array:
+        padded = np.empty((len(values), law.size, values.shape[2]))
+        _kernels.to_bounded(values, self.accounts, law.padding, padded)
+        return np.fft.rfft(padded, axis=1)
+
+    def _phase(self, law: _Law, period: Period) -> Array:
+        return period.discount * np.exp((1 + 1j * law.frequencies) * period.log_growth)
+
+    def roll(self, values: Array, period: Period, out: Array) -> None:
+        law = self._law(period)
+        phase, bond = self._phase(law, period), period.discount * law.bond
+        rows = max(_BLOCK // (law.size * values.shape[2]), 1)
+
+        def roll_rows(first: int) -> None:
+            block = values[first : first + rows]
+            spectrum = self._forward(block, law)
+            kept = spectrum[:, : len(phase)] * phase[:, None]
+            if values.shape[2] == 1:
+                kept *= law.spectrum[:, 0]
+            else:
+                kept = (kept.transpose(1, 0, 2) @ law.spectrum).transpose(1, 0, 2)
+            bounded = np.ascontiguousarray(np.fft.irfft(kept, law.size, axis=1))
+            _kernels.from_bounded(bounded, block, bond, self.accounts, out[first : first + rows])
+
+        parallel_map(roll_rows, range(0, len(values), rows))

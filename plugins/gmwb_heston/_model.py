@@ -1,0 +1,87 @@
+"""Heston's model: dv = kappa (theta - v) dt + omega sqrt(v) dW, and the fund has variance v."""
+
+import math
+from typing import ClassVar, Self
+
+import attrs
+import numpy as np
+
+from gmwb_core import Array, Coefficients, Draws, Factor, Model, Move, key
+from gmwb_core.numerics import expm
+
+from ._collocation import Collocation, collocation
+
+
+@attrs.frozen(kw_only=True)
+class Heston(Model):
+    """Stochastic variance that reverts to a mean. The Feller condition need not hold."""
+
+    kind: ClassVar[str] = "heston"
+    factor_name: ClassVar[str] = "variance"
+
+    variance: float = key("Today's variance: 0.04 is a volatility of 20%.", at_least=0, at_most=1.5, unit="decimal")
+    long_variance: float = key("The level that it reverts to.", above=0, at_most=1.5, unit="decimal")
+    mean_reversion: float = key("The yearly speed of reversion.", at_least=0, at_most=50)
+    variance_volatility: float = key("The volatility of the variance.", at_least=0, at_most=3, unit="decimal")
+    correlation: float = key("Of fund and variance.", at_least=-1, at_most=1, unit="decimal")
+
+    def _annuity(self, years: float) -> float:
+        return -math.expm1(-self.mean_reversion * years) / self.mean_reversion if self.mean_reversion else years
+
+    def deviation(self, years: float) -> float:
+        total = self.long_variance * years + (self.variance - self.long_variance) * self._annuity(years)
+        return math.sqrt(max(total, 0.5 * self.long_variance * years))
+
+    def width(self, years: float) -> float:
+        level = max(self.variance, self.long_variance)
+        excess = self.variance_volatility * self._annuity(years) * math.sqrt(level * years) / 2
+        return math.sqrt(self.deviation(years) ** 2 + excess)
+
+    def shift_volatility(self, shift: float) -> Self:
+        """Move today's volatility and the long-run one alike."""
+        today, long_run = math.sqrt(self.variance) + shift, math.sqrt(self.long_variance) + shift
+        return attrs.evolve(self, variance=today * abs(today), long_variance=long_run * abs(long_run))
+
+    @property
+    def initial_factor(self) -> float:
+        return self.variance
+
+    def coefficients(self, factor: Array) -> Coefficients:
+        omega = self.variance_volatility
+        drift = self.mean_reversion * (self.long_variance - factor)
+        return Coefficients(drift, omega**2 * factor, factor, self.correlation * omega * factor, 0 * factor)
+
+    def factor_range(self, horizon: float, deviations: float) -> tuple[float, float]:
+        # The square root of v is close to normal.
+        reach = deviations * self.variance_volatility * math.sqrt(self._annuity(horizon)) / 2
+        low, high = sorted(map(math.sqrt, (self.variance, self.long_variance)))
+        return max(low - reach, 0.0) ** 2, (high + reach) ** 2
+
+    def factor_moments(self, factor: Array, years: float) -> tuple[Array, Array, Array]:
+        annuity = self._annuity(years)
+        remembered = factor * math.exp(-self.mean_reversion * years)
+        added = self.mean_reversion * self.long_variance * annuity
+        spread = self.variance_volatility**2 * annuity
+        return remembered + added, spread * (remembered + added / 2), spread**2 * (3 * remembered + added) / 2
+
+    def factor(self, horizon: float, fineness: float) -> Collocation:
+        level = max(self.variance, self.long_variance)
+        top = max(self.factor_range(horizon, 4.0 + 0.5 * math.log(fineness))[1], 2 * level)
+        count = max(round(11 * fineness**0.45), 6)
+        return collocation(count, top, (self.variance + self.long_variance) / 2, self.variance)
+
+    def transform(self, powers: Array, years: float, factor: Factor) -> Array:
+        """The exponential of the generator in v, one matrix for each power of the return."""
+        assert isinstance(factor, Collocation)
+        rates = self.coefficients(factor.nodes)
+        diffusion = rates.factor_variance[:, None] / 2 * factor.second
+        diffusion[-1] = 0  # at the top the variance only drifts down, which needs no boundary condition
+        z = powers[:, None, None]
+        generator = diffusion + rates.drift[:, None] * factor.first + z * (rates.covariance[:, None] * factor.first)
+        generator += z * (z - 1) * np.diag(rates.fund_variance / 2)
+        return expm(years * generator)
+
+    def sample(self, factor: Array, years: float, draws: Draws) -> Move:
+        from ._sampling import sample_quadratic_exponential
+
+        return sample_quadratic_exponential(self, factor, years, draws)

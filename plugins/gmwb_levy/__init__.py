@@ -1,0 +1,15 @@
+"""Black-Scholes and the Lévy models with jumps."""
+
+from gmwb_core import Component, hookimpl
+
+from ._black_scholes import BlackScholes
+from ._jumps import CGMY, Merton, VarianceGamma
+
+__all__ = ["CGMY", "BlackScholes", "Merton", "VarianceGamma"]
+
+GMWB_INTERFACE = 1
+
+
+@hookimpl
+def gmwb_components() -> list[type[Component]]:
+    return [BlackScholes, Merton, VarianceGamma, CGMY]

@@ -1,0 +1,41 @@
+"""The Black-Scholes model: the one Lévy model that is also a diffusion."""
+
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from gmwb_core import Array, Coefficients, Draws, LevyModel, Move, key
+
+
+@attrs.frozen(kw_only=True)
+class BlackScholes(LevyModel):
+    """A lognormal fund with constant volatility."""
+
+    kind: ClassVar[str] = "black-scholes"
+
+    volatility: float = key("The fund's yearly volatility.", above=0, at_most=1.5, unit="decimal")
+
+    def exponent(self, z: Array) -> Array:
+        return self.volatility**2 * z**2 / 2
+
+    def cumulants(self) -> tuple[float, float]:
+        return self.volatility**2, 0.0
+
+    def sample(self, factor: Array, years: float, draws: Draws) -> Move:
+        deviation = self.volatility * math.sqrt(years)
+        return Move(factor, deviation * draws.normal() - deviation**2 / 2)
+
+    def coefficients(self, factor: Array) -> Coefficients:
+        zero = np.zeros_like(factor)
+        return Coefficients(zero, zero, zero + self.volatility**2, zero, zero)
+
+    def factor_range(self, horizon: float, deviations: float) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def factor_moments(self, factor: Array, years: float) -> tuple[Array, Array, Array]:
+        return factor, np.zeros_like(factor), np.zeros_like(factor)
+
+    def log_fund_covariance(self, earlier: Array, later: Array) -> Array:
+        return self.volatility**2 * earlier + 0 * later

@@ -1,0 +1,153 @@
+"""Hull-White and Vasicek: a lognormal fund, and a short rate that is a known function plus dx = -a x dt + s dW."""
+
+import math
+from typing import ClassVar, Self
+
+import attrs
+import numpy as np
+
+from gmwb_core import Array, Coefficients, Draws, Factor, Model, Move, key
+from gmwb_core.numerics import interpolation_matrix
+
+from . import _gaussian as unit
+
+_INTERPOLATION_WIDTH = 6
+_QUADRATURE_REACH = 6.5
+
+
+@attrs.frozen(kw_only=True)
+class GaussianRates(Model):
+    """What the two models share: all but the known function."""
+
+    factor_name: ClassVar[str] = "short rate"
+
+    volatility: float = key("The fund's yearly volatility.", above=0, at_most=1.5, unit="decimal")
+    mean_reversion: float = key("The rate's yearly speed of reversion.", at_least=0, at_most=50)
+    rate_volatility: float = key("The short rate's volatility.", at_least=0, at_most=0.4, unit="decimal")
+    correlation: float = key("Of fund and short rate.", at_least=-1, at_most=1, unit="decimal")
+
+    def covariance(self, years: float) -> Array:
+        """The covariance matrix of x, its integral and the fund's own shock, after that time."""
+        a, variance = self.mean_reversion, self.rate_volatility**2
+        cross = self.correlation * self.volatility * self.rate_volatility
+        rate_integral = variance * unit.rate_integral_covariance(a, years)
+        rate_fund = cross * unit.annuity(a, years)
+        integral_fund = cross * unit.integral_brownian_covariance(a, years)
+        return np.array(
+            [
+                [variance * unit.rate_variance(a, years), rate_integral, rate_fund],
+                [rate_integral, variance * unit.integral_variance(a, years), integral_fund],
+                [rate_fund, integral_fund, self.volatility**2 * years],
+            ]
+        )
+
+    def convexity(self, years: float) -> float:
+        """log E[exp(-integral of x)]."""
+        return self.rate_volatility**2 * unit.integral_variance(self.mean_reversion, years) / 2
+
+    def deviation(self, years: float) -> float:
+        return math.sqrt(self.covariance(years)[1:, 1:].sum())
+
+    def width(self, years: float) -> float:
+        return math.sqrt(np.abs(self.covariance(years)[1:, 1:]).sum())
+
+    def factor_level(self, factor: Array, years: float) -> Array:
+        return factor + (self.rate_integral(years + 1e-4) - self.rate_integral(years)) / 1e-4
+
+    def log_fund_covariance(self, earlier: Array, later: Array) -> Array:
+        a, variance = self.mean_reversion, self.rate_volatility**2
+        cross = self.correlation * self.volatility * self.rate_volatility
+        own = self.volatility**2 * earlier + variance * unit.integral_variance(a, earlier)
+        own = own + 2 * cross * unit.integral_brownian_covariance(a, earlier)
+        with_rate = variance * unit.rate_integral_covariance(a, earlier) + cross * unit.annuity(a, earlier)
+        return own + with_rate * unit.annuity(a, later - earlier)
+
+    @property
+    def initial_factor(self) -> float:
+        return 0.0
+
+    def coefficients(self, factor: Array) -> Coefficients:
+        one = np.ones_like(factor)
+        cross = self.correlation * self.volatility * self.rate_volatility
+        drift = -self.mean_reversion * factor
+        return Coefficients(drift, self.rate_volatility**2 * one, self.volatility**2 * one, cross * one, factor)
+
+    def factor_range(self, horizon: float, deviations: float) -> tuple[float, float]:
+        # Discounting shifts the weight to low rates, and the fund's size shifts it with the correlation.
+        variance, with_integral, with_fund = self.covariance(horizon)[0]
+        reach = deviations * math.sqrt(variance)
+        return -reach + min(-with_integral, with_fund), reach + max(with_fund, 0.0)
+
+    def factor_moments(self, factor: Array, years: float) -> tuple[Array, Array, Array]:
+        variance = self.rate_volatility**2 * unit.rate_variance(self.mean_reversion, years)
+        return factor * math.exp(-self.mean_reversion * years), variance + 0 * factor, 0 * factor
+
+    def factor(self, horizon: float, fineness: float) -> Factor:
+        if self.rate_volatility == 0:
+            return Factor()
+        a = self.mean_reversion
+        deviation = self.rate_volatility * math.sqrt(unit.rate_variance(a, horizon))
+        low, high = self.factor_range(horizon, 4.2 + 0.5 * math.log(fineness))
+        # The more a rate's move weighs on bond prices, the more nodes the rate needs.
+        weight = deviation * unit.annuity(a, horizon)
+        count = max(round((11 + 16 * math.sqrt(weight)) * fineness**0.6), 7)
+        nodes = 2 * deviation * np.sinh(np.linspace(*np.arcsinh(np.array([low, high]) / (2 * deviation)), count))
+        return Factor(nodes, interpolation_matrix(nodes, 0.0, _INTERPOLATION_WIDTH))
+
+    def transform(self, powers: Array, years: float, factor: Factor) -> Array:
+        """Exact given the rate at the end, which is integrated out against the interpolant through the nodes."""
+        covariance, nodes = self.covariance(years), factor.nodes
+        # D R^z = exp((z - 1) integral + z shock - z volatility^2 t / 2)
+        loadings = np.stack([powers - 1, powers], axis=1)
+        variance = ((loadings @ covariance[1:, 1:]) * loadings).sum(axis=1)
+        level = variance / 2 - powers * covariance[2, 2] / 2
+        if len(nodes) == 1:
+            return np.exp(level)[:, None, None]
+        deviation = math.sqrt(covariance[0, 0])
+        tilt = loadings @ covariance[0, 1:] / deviation
+        spacing = min(0.35, np.diff(nodes).min() / (3 * deviation))
+        shocks = spacing * np.arange(-(steps := math.ceil(_QUADRATURE_REACH / spacing)), steps + 1)
+        weights = np.exp(level[:, None] - (shocks - tilt[:, None]) ** 2 / 2) * spacing / math.sqrt(2 * math.pi)
+        ends = nodes[:, None] * math.exp(-self.mean_reversion * years) + deviation * shocks
+        spread = interpolation_matrix(nodes, ends.T, _INTERPOLATION_WIDTH).reshape(len(shocks), -1)
+        mixed = (weights.real @ spread + 1j * (weights.imag @ spread)).reshape(len(powers), len(nodes), len(nodes))
+        return mixed * np.exp(np.outer(powers - 1, nodes * unit.annuity(self.mean_reversion, years)))[:, :, None]
+
+    def sample(self, factor: Array, years: float, draws: Draws) -> Move:
+        """Exact. The principal components put the fund's shock, then the rate's, on the best-spread draws."""
+        scales = np.array([unit.annuity(self.mean_reversion, 5.0), 1.0, 1.0])
+        variances, directions = np.linalg.eigh(self.covariance(years) * np.outer(scales, scales))
+        root = (directions * np.sqrt(np.maximum(variances, 0)) * np.where(directions[2] < 0, -1, 1))[:, ::-1]
+        rate, integral, shock = (root / scales[:, None]) @ np.array([draws.normal() for _ in range(3)])
+        integral += factor * unit.annuity(self.mean_reversion, years)
+        log_return = integral + shock - self.volatility**2 * years / 2
+        return Move(factor * math.exp(-self.mean_reversion * years) + rate, log_return, -integral)
+
+
+@attrs.frozen(kw_only=True)
+class HullWhite(GaussianRates):
+    """A lognormal fund and a Gaussian short rate that is fitted to today's curve."""
+
+    kind: ClassVar[str] = "hull-white"
+
+    def rate_integral(self, years: float) -> float:
+        return self.curve_integral(years) + self.convexity(years)
+
+
+@attrs.frozen(kw_only=True)
+class Vasicek(GaussianRates):
+    """A lognormal fund and a Gaussian short rate that reverts to a constant level."""
+
+    kind: ClassVar[str] = "vasicek"
+
+    rate: float = key("Today's short rate.", at_least=-0.2, at_most=0.4, unit="decimal")
+    long_rate: float = key("The level that it reverts to.", at_least=-0.2, at_most=0.4, unit="decimal")
+
+    def rate_integral(self, years: float) -> float:
+        return self.long_rate * years + (self.rate - self.long_rate) * unit.annuity(self.mean_reversion, years)
+
+    def curve_integral(self, years: float) -> float:
+        return self.rate_integral(years) - self.convexity(years)
+
+    def shift_rates(self, shift: float) -> Self:
+        return attrs.evolve(self, rate=self.rate + shift, long_rate=self.long_rate + shift)

@@ -1,0 +1,16 @@
+"""The GMWB contract, its usual riders and the behaviours."""
+
+from gmwb_core import Component, hookimpl
+
+from ._behaviours import Mixed, Optimal, Static
+from ._contract import GMWB
+from ._surrender import Surrender
+
+__all__ = ["GMWB", "Mixed", "Optimal", "Static", "Surrender"]
+
+GMWB_INTERFACE = 1
+
+
+@hookimpl
+def gmwb_components() -> list[type[Component]]:
+    return [GMWB, Surrender, Static, Mixed, Optimal]
