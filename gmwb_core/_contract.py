@@ -97,6 +97,10 @@ class Outlook(Protocol):
     def values(self) -> Array:
         """F at the next date's nodes."""
 
+    @property
+    def bond(self) -> Array:
+        """E[D], which broadcasts against `values`."""
+
     def expect(self, values: Array) -> Array:
         """E[D values], for an array shaped like `values`."""
 

@@ -14,7 +14,7 @@ from ._contract import Contract, Rider
 from ._curve import Curve
 from ._errors import InputError, suggest
 from ._model import Model
-from ._proportion import disproportion
+from ._proportion import disproportion, money_keys
 from ._rules import INSTANT, Choice, Date, Outcome, Variable
 from ._types import Array, State
 
@@ -151,6 +151,11 @@ class Policy:
                     f"{rider.section()}: cannot be combined with '{anchored[0].kind}', which rescales the state, "
                     f"because its {method} uses a fixed amount of money; keep that amount in a state variable"
                 )
+        if anchored and (keys := money_keys(self.behaviour)):
+            raise InputError(
+                f"behaviour.{keys[0]}: a fixed amount of money cannot be combined with '{anchored[0].kind}', "
+                "which resets the guaranteed amount; give a share of that amount instead"
+            )
         return anchored[0].anchor if anchored else None
 
     def _given_state(self) -> dict[str, float]:

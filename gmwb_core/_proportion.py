@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from ._component import Component
 from ._contract import Rider
+from ._keys import declared
 from ._rules import Date, Outcome
 from ._types import Array
 
@@ -13,6 +15,12 @@ if TYPE_CHECKING:
     from ._policy import Policy
 
 _LEVELS = np.exp(np.random.default_rng(0).uniform(-4, 1.5, (16, 64)))
+
+
+def money_keys(component: Component) -> list[str]:
+    """The component's keys that are set and are amounts of money."""
+    marked = (name for name, (field, _) in declared(type(component)).items() if field.metadata.get("unit") == "money")
+    return [name for name in marked if getattr(component, name) is not None]
 
 
 def disproportion(rider: Rider, policy: "Policy") -> str | None:

@@ -2,14 +2,16 @@
 
 import codecs
 import contextlib
+import functools
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import BinaryIO, TextIO, TypeVar
 
 from ._errors import InputError
 
+_T = TypeVar("_T")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -85,3 +87,22 @@ def written_whole(path: Path, *inputs: Path) -> Iterator[Path]:
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def starts_like_markup(path: Path) -> bool:
+    """Whether the file looks like XML, in any encoding."""
+    with open_bytes(path) as file:
+        return file.read(400).lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"<")
+
+
+def cached_by_file(read: Callable[..., _T]) -> Callable[..., _T]:
+    """Remember what a reader, whose first argument is a path, gave for as long as that file stays as it is."""
+    remembered = functools.lru_cache(maxsize=32)(lambda stamp, *arguments: read(*arguments))
+
+    @functools.wraps(read)
+    def reader(path: Path, *arguments: Hashable) -> _T:
+        with open_bytes(path) as file:
+            status = os.fstat(file.fileno())
+        return remembered((status.st_ino, status.st_size, status.st_mtime_ns), path, *arguments)
+
+    return reader

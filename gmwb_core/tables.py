@@ -4,19 +4,21 @@ from ._cells import Spelling, date_order, date_readings, plain_name
 from ._errors import require, suggest
 from ._loading import read_tables
 from ._tables import Row, Table, as_text
-from ._text import read_text, written_whole
+from ._text import cached_by_file, read_text, starts_like_markup, written_whole
 
 __all__ = [
     "Row",
     "Spelling",
     "Table",
     "as_text",
+    "cached_by_file",
     "date_order",
     "date_readings",
     "plain_name",
     "read_tables",
     "read_text",
     "require",
+    "starts_like_markup",
     "suggest",
     "written_whole",
 ]

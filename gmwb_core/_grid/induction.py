@@ -36,17 +36,17 @@ class _Outlook:
     stepper: Stepper
     period: Period
 
+    @functools.cached_property
+    def bond(self) -> Array:
+        return self.expect(np.ones_like(self.values[:1]))
+
     def expect(self, values: Array) -> Array:
-        out = np.empty_like(self.values)
+        out = np.empty(values.shape)
         self.stepper.roll(np.ascontiguousarray(values, dtype=float), self.period, out)
         return out
 
-    @functools.cached_property
-    def _shortfall(self) -> Callable[[Array], tuple[Array, Array]]:
-        return self.stepper.shortfall(self.values, self.period)
-
     def shortfall(self, level: Array) -> tuple[Array, Array]:
-        return self._shortfall(level)
+        return self.stepper.shortfall(self.values, self.period, level)
 
 
 @attrs.frozen(eq=False)

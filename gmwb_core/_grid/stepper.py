@@ -1,7 +1,7 @@
 """What a grid solver supplies: the way back from one date to the one before."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from .._model import Factor
@@ -20,7 +20,7 @@ class Stepper(abc.ABC):
     def roll(self, values: Array, period: Period, out: Array) -> None:
         """Fill `out` with the discounted expectation of the values."""
 
-    def shortfall(self, values: Array, period: Period) -> Callable[[Array], tuple[Array, Array]]:
+    def shortfall(self, values: Array, period: Period, level: Array) -> tuple[Array, Array]:
         """`Outlook.shortfall` for these values. Only a solver that takes nonlinear valuations needs it."""
         raise NotImplementedError
 

@@ -14,6 +14,7 @@ from gmwb_core import Array, DiscreteModel, Period
 from gmwb_core.numerics import Span, Stepper, parallel_map
 
 from . import _kernels
+from ._shortfall import Shortfall
 
 # Padding, in widths of one period's return.
 _PADDING = 9.0
@@ -49,6 +50,8 @@ class Convolution(Stepper):
         below, above = (math.ceil(abs(math.log(end / span.centre)) / span.spacing) for end in (span.low, span.high))
         self.accounts = np.append(0.0, span.centre * np.exp(span.spacing * np.arange(-below, above + 1)))
         self._laws: dict[tuple[float, int], _Law] = {}
+        self._plain_spectra: dict[tuple[float, int], Array] = {}
+        self._shortfall: tuple[tuple[float, ...], Shortfall] | None = None
 
     def _law(self, period: Period) -> _Law:
         drift = _USUAL_DRIFT * 2 ** math.ceil(math.log2(max(abs(period.log_growth) / _USUAL_DRIFT, 1)))
@@ -107,3 +110,20 @@ class Convolution(Stepper):
             _kernels.from_bounded(bounded, block, bond, self.accounts, out[first : first + rows])
 
         parallel_map(roll_rows, range(0, len(values), rows))
+
+    def shortfall(self, values: Array, period: Period, level: Array) -> tuple[Array, Array]:
+        label = (round(period.years, 12), round(period.log_growth, 12), round(period.discount, 12))
+        if self._shortfall is None or self._shortfall[0] != label:
+            self._shortfall = label, self._direct_sum(period)
+        return self._shortfall[1](values, level)
+
+    def _direct_sum(self, period: Period) -> Shortfall:
+        law = self._law(period)
+        label = (round(period.years, 12), law.size)
+        if label not in self._plain_spectra:
+            # A taper at the highest frequencies keeps the weights of a sharp density from ringing far and wide.
+            taper = np.exp(-14 * (law.frequencies * self._spacing / np.pi) ** 8)[:, None, None]
+            self._plain_spectra[label] = taper * self._discrete.transform(1j * law.frequencies, period.years)
+        phase = period.discount * np.exp(1j * law.frequencies * period.log_growth)[:, None, None]
+        weights = np.fft.fftshift(np.fft.irfft((self._plain_spectra[label] * phase).conj(), law.size, axis=0), axes=0)
+        return Shortfall(weights.transpose(1, 2, 0), law.size // 2, self._spacing, self.factor.continuous)

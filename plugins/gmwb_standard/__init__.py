@@ -4,13 +4,16 @@ from gmwb_core import Component, hookimpl
 
 from ._behaviours import Mixed, Optimal, Static
 from ._contract import GMWB
+from ._death_benefit import DeathBenefit
+from ._deferral import Deferral
+from ._rule import Rule
 from ._surrender import Surrender
 
-__all__ = ["GMWB", "Mixed", "Optimal", "Static", "Surrender"]
+__all__ = ["GMWB", "DeathBenefit", "Deferral", "Mixed", "Optimal", "Rule", "Static", "Surrender"]
 
 GMWB_INTERFACE = 1
 
 
 @hookimpl
 def gmwb_components() -> list[type[Component]]:
-    return [GMWB, Surrender, Static, Mixed, Optimal]
+    return [GMWB, Surrender, DeathBenefit, Deferral, Static, Mixed, Optimal, Rule]

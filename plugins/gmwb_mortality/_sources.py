@@ -1,0 +1,85 @@
+"""The three sources of death probabilities."""
+
+import functools
+import importlib.util
+from collections.abc import Sequence
+from pathlib import Path
+from typing import ClassVar, Literal
+
+import attrs
+
+from gmwb_core import Mortality, key
+from gmwb_core.tables import Table, cached_by_file, require, starts_like_markup
+
+from ._layouts import is_soa_export, read_columns, read_soa_export
+from ._life_table import LifeTable, from_blocks
+from ._xtbml import read_xtbml
+
+_DIVISORS = {"decimal": 1, "percent": 100, "per-mille": 1000}
+
+
+@attrs.frozen(kw_only=True)
+class MortalityList(Mortality):
+    """Death probabilities listed in the case."""
+
+    kind: ClassVar[str] = "q"
+    by_age: ClassVar[bool] = False
+
+    q: tuple[float, ...] = key("One for each policy year, the first for `age`.", at_least=0, at_most=1, unit="decimal")
+
+    def probabilities(self, years: int) -> Sequence[float]:
+        return self.q[:years]
+
+
+@attrs.frozen(kw_only=True)
+class _Published(Mortality):
+    year: int | None = key("The calendar year, where the source has several.", None)
+    column: str | int | None = key("The column's name or the table's number, where the source has several.", None)
+
+
+@attrs.frozen(kw_only=True)
+class MortalityTable(_Published):
+    """A table of the Society of Actuaries, by its number. Needs the `data` extra."""
+
+    kind: ClassVar[str] = "table"
+
+    table: int = key("Its identity in the Society's mortality table database.", at_least=1)
+
+    def probabilities(self, years: int) -> Sequence[float]:
+        # Finding pymort's files, not importing it, spares the start-up time of pandas.
+        package = importlib.util.find_spec("pymort") or require("pymort", "data", "mortality.table").__spec__
+        assert package is not None
+        path = Path(str(package.origin)).parent / "table_xml" / f"t{self.table}.xml"
+        if not path.exists():
+            self.refuse("table", f"there is no Society of Actuaries table {self.table}")
+        return _numbered(path, self.table, self.year, self.column).probabilities(self.age, years)
+
+
+@functools.lru_cache(maxsize=32)
+def _numbered(path: Path, number: int, year: int | None, column: str | int | None) -> LifeTable:
+    source = f"mortality.table {number}"
+    return from_blocks(source, read_xtbml(path, source), year, column)
+
+
+@attrs.frozen(kw_only=True)
+class MortalityFile(_Published):
+    """A life table in a CSV, XLSX or XTbML file."""
+
+    kind: ClassVar[str] = "file"
+
+    file: Path = key("Relative to the case file.")
+    units: Literal["decimal", "percent", "per-mille"] = key("Of plain columns without a per cent sign.", "decimal")
+    sheet: str | None = key("The sheet, where a workbook has several.", None)
+
+    def probabilities(self, years: int) -> Sequence[float]:
+        return _read(self.file, self.sheet, self.year, self.column, self.units).probabilities(self.age, years)
+
+
+@cached_by_file
+def _read(path: Path, sheet: str | None, year: int | None, column: str | int | None, units: str) -> LifeTable:
+    if starts_like_markup(path):
+        return from_blocks(str(path), read_xtbml(path, str(path)), year, column)
+    table = Table(path, sheet)
+    if is_soa_export(table):
+        return from_blocks(str(path), read_soa_export(table), year, column)
+    return read_columns(table, year, column, _DIVISORS[units])

@@ -1,0 +1,50 @@
+"""The death benefit rider."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Literal
+
+import attrs
+import numpy as np
+
+from gmwb_core import Date, Outcome, Rider, State, Variable, key
+
+
+@attrs.frozen(kw_only=True)
+class DeathBenefit(Rider):
+    """Death pays the larger of the account and a guarantee. Without [mortality] nobody dies."""
+
+    kind: ClassVar[str] = "death-benefit"
+    phase: ClassVar[int] = 10
+
+    guarantee: Literal["benefit", "penalised", "roll-up"] = key(
+        "B; (1 - k) B; or the state variable death_base, which starts at the premium and falls by each withdrawal.",
+        "benefit",
+    )
+    rate: float = key("The continuous rate at which death_base grows.", 0.0, at_least=0, at_most=0.2, unit="decimal")
+
+    def check(self) -> None:
+        if self.rate and self.guarantee != "roll-up":
+            self.refuse("rate", f'has no effect with guarantee = "{self.guarantee}"; set guarantee = "roll-up"')
+
+    def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
+        if self.guarantee != "roll-up":
+            return ()
+        growth = math.exp(self.rate * dates[0].maturity)
+        return [Variable("death_base", dates[0].contract.premium, growth=growth, spacing=0.125)]
+
+    def accrue(self, state: State, years: float) -> State:
+        if self.guarantee != "roll-up":
+            return state
+        return {**state, "death_base": state["death_base"] * math.exp(self.rate * years)}
+
+    def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        if self.guarantee != "roll-up":
+            return outcome
+        return outcome.with_state(death_base=np.maximum(state["death_base"] - outcome.withdrawal, 0))
+
+    def on_death(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        floor = state["death_base" if self.guarantee == "roll-up" else "benefit"]
+        if self.guarantee == "penalised":
+            floor = floor * (1 - date.penalty)
+        return outcome.with_cash(np.maximum(outcome.cash, floor))

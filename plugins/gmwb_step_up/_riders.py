@@ -1,0 +1,70 @@
+"""The step-up and bonus of Fontana and Rotondi (2022)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Literal
+
+import attrs
+import numpy as np
+
+from gmwb_core import Array, Case, Date, Outcome, Rider, State, Variable, key
+
+
+@attrs.frozen(kw_only=True)
+class Bonus(Rider):
+    """Adds an amount to the benefit base on each date before maturity with no withdrawal."""
+
+    kind: ClassVar[str] = "bonus"
+    phase: ClassVar[int] = 20
+
+    amount: float = key("Added to B.", at_least=0, unit="money")
+
+    def check_case(self, case: Case) -> None:
+        if self.amount > case.contract.premium:
+            self.refuse("amount", f"{self.amount:g} is more than the premium of {case.contract.premium:g}")
+        if case.contract.frequency == "continuous" and self.amount:
+            self.refuse("amount", "is paid on dates, and a contract with continuous withdrawals has none")
+
+    def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
+        benefit = variables["benefit"]
+        growth = benefit.growth + self.amount * len(dates) / benefit.initial
+        # The amount is a state variable so that it is rescaled with the rest when a deferral ends.
+        amount = Variable(
+            "bonus_amount", self.amount, known_until=math.inf, spacing=0.3 * self.amount / benefit.initial
+        )
+        return [attrs.evolve(benefit, growth=growth), amount]
+
+    def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        bonus = np.where(outcome.withdrawal == 0, state["bonus_amount"], 0.0)
+        return outcome.with_state(benefit=outcome.state["benefit"] + bonus)
+
+
+@attrs.frozen(kw_only=True)
+class StepUp(Rider):
+    """Raises the benefit base to the account on each anniversary before maturity. G stays as it is."""
+
+    kind: ClassVar[str] = "step-up"
+    phase: ClassVar[int] = 30
+
+    order: Literal["after", "before"] = key("After or before that date's withdrawal and bonus.", "after")
+
+    def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
+        return [attrs.evolve(variables["benefit"], growth=math.inf)]
+
+    def before(self, state: State, date: Date) -> State:
+        if self.order == "before" and date.anniversary:
+            return {**state, "benefit": np.maximum(state["benefit"], state["account"])}
+        return state
+
+    def withdrawals(self, state: State, date: Date, nodes: Mapping[str, Array]) -> Sequence[Array]:
+        """Where the account will set the new base, the amounts that land it on a corner."""
+        if self.order == "before" or not date.anniversary or not date.guaranteed:
+            return ()
+        account, benefit = state["account"], state["benefit"]
+        above = np.where(account > benefit, account, np.nan)
+        return [above % date.guaranteed, above]
+
+    def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        if self.order == "after" and date.anniversary:
+            return outcome.with_state(benefit=np.maximum(outcome.state["benefit"], outcome.state["account"]))
+        return outcome

@@ -1,0 +1,105 @@
+"""Taxes on a GMWB, after Molent (2020), sections 3 and 4."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from gmwb_core import Array, Case, Contract, Date, Outcome, Outlook, Rider, State, Variable, key
+
+_MOST_STEPS = 30
+# Newton's error is about the square of its last step, relative to the spread of next year's values.
+_SMALL_STEP = 1e-3
+
+
+@attrs.frozen(kw_only=True)
+class Tax(Rider):
+    """Income tax on gains, last in first out; a penalty on early withdrawals; and the holder's subjective value.
+
+    The state variable tax_base, H, is what can still be withdrawn free of tax.
+    """
+
+    kind: ClassVar[str] = "tax"
+    phase: ClassVar[int] = 90
+    holder_view: ClassVar[bool] = True
+
+    income: float = key("On gains paid by the policy.", 0.0, at_least=0, below=1, unit="decimal")
+    capital_gains: float = key(
+        "On gains of the holder's replicating portfolio.", 0.0, at_least=0, below=1, unit="decimal"
+    )
+    early_penalty: float = key("On withdrawals before early_age.", 0.0, at_least=0, below=1, unit="decimal")
+    early_age: float = key("The age from which there is no early penalty.", 59.5, at_least=0, at_most=120)
+    premium_tax: float = key(
+        "On the gross premium; it only gives gross_premium.", 0.0, at_least=0, below=1, unit="decimal"
+    )
+
+    def check_case(self, case: Case) -> None:
+        if self.early_penalty and case.mortality is None:
+            self.refuse("early_penalty", "needs the holder's age; add a [mortality] table with age")
+
+    def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
+        premium = dates[0].contract.premium
+        corners = variables["benefit"].corners
+        if not self.income:
+            return [Variable("tax_base", premium, known_until=float("inf"))]
+        return [Variable("tax_base", premium, corners=corners, spacing=0.075)]
+
+    def withdrawals(self, state: State, date: Date, nodes: Mapping[str, Array]) -> Sequence[Array]:
+        """Just the gains, and just the account: the tax rate changes at both."""
+        return [state["account"] - state["tax_base"], state["account"]] if self.income else ()
+
+    def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        """Equations (3.7), (3.10) and (3.11)."""
+        if self.early_penalty and date.younger_than(self.early_age):
+            penalty = self.early_penalty * outcome.cash
+            outcome = attrs.evolve(outcome, cash=outcome.cash - penalty, penalty=outcome.penalty + penalty)
+        if not self.income:
+            return outcome
+        gains = np.maximum(state["account"] - state["tax_base"], 0)
+        base = np.maximum(state["tax_base"] - np.maximum(outcome.withdrawal - gains, 0), 0)
+        after_tax = outcome.cash - self.income * np.minimum(outcome.cash, gains)
+        return attrs.evolve(outcome.with_state(tax_base=base), holder_cash=after_tax)
+
+    def on_alternative(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        return self.on_withdrawal(outcome, state, date)
+
+    def on_death(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        """Equation (3.3); at maturity (4.6) comes to the same."""
+        tax = self.income * np.maximum(outcome.cash - state["tax_base"], 0)
+        return attrs.evolve(outcome, holder_cash=outcome.cash - tax)
+
+    def on_maturity(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        return self.on_death(outcome, state, date)
+
+    @property
+    def nonlinear(self) -> bool:
+        return self.capital_gains > 0
+
+    def continuation(self, outlook: Outlook) -> Array:
+        """Solve (4.7), v = E[D F] + c E[D (F - v)+] with c = kappa / (1 - kappa), by Newton's method.
+
+        As (F - v)+ = F - v + (v - F)+, only the bounded shortfall needs integrating. The residual is concave and
+        rising in v, so the steps approach the root from below.
+        """
+        charge = self.capital_gains / (1 - self.capital_gains)
+        mean = outlook.expect(outlook.values)
+        bond = outlook.bond
+        level = mean
+        for _ in range(_MOST_STEPS):
+            shortfall, chance = outlook.shortfall(level)
+            residual = level - mean - charge * (mean - level * bond + shortfall)
+            step = residual / (1 + charge * np.maximum(bond - chance, 0))
+            level = level - step
+            if charge * np.max(np.abs(step) / (np.abs(level) + 1e-3 * np.median(mean[..., 0]) + 1e-300)) < _SMALL_STEP:
+                break
+        return level
+
+    def figures(self, contract: Contract, value: float, policyholder_value: float | None) -> Mapping[str, Any]:
+        """The insurer breaks even at the value plus premium tax, and the holder would pay up to their own value."""
+        least = value / (1 - self.premium_tax)
+        both_gain = policyholder_value is not None and policyholder_value > least * (1 + 1e-9)
+        return {
+            "gross_premium": contract.premium / (1 - self.premium_tax),
+            "price_range": [least, policyholder_value] if both_gain else None,
+        }
