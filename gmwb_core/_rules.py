@@ -58,7 +58,7 @@ class Variable:
 
     name: str
     initial: float
-    # Levels at which the value has a kink. They become nodes, and interpolation does not cross them.
+    # Levels at which the value has a kink, the sharpest first. They become nodes that interpolation does not cross.
     corners: tuple[float, ...] = ()
     # The largest multiple of its starting level that it can reach; infinite if it follows the account.
     growth: float = 1.0

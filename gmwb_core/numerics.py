@@ -4,7 +4,7 @@ from ._continuous import ContinuousLimit, continuous_objection
 from ._grid.axes import Span
 from ._grid.ledger import Ledger
 from ._grid.solver import GridSolver
-from ._grid.stepper import Stepper
+from ._grid.stepper import DirectLaw, Stepper
 from ._interpolation import interpolation_matrix
 from ._matrices import expm
 from ._progress import progress
@@ -13,6 +13,7 @@ from ._valuation import resolve
 
 __all__ = [
     "ContinuousLimit",
+    "DirectLaw",
     "GridSolver",
     "Ledger",
     "Span",

@@ -1,5 +1,6 @@
 """Where the nodes go: the account's range, and an axis for each other state variable."""
 
+import bisect
 import itertools
 import math
 from collections.abc import Mapping
@@ -14,6 +15,8 @@ from .._types import Array
 LEVEL_RATIO = 1.5
 # Amounts this close, as a share of the premium, are one node.
 _SAME = 1e-9
+# Corners closer than this share of the premium are thinned out.
+_CROWDED = 0.022
 
 
 @attrs.frozen
@@ -23,7 +26,7 @@ class Span:
     fineness: float
     low: float  # the value is linear in the account below this
     high: float  # and above this
-    centre: float  # the account that matters most
+    centre: float  # the account at which the first date is most likely to have a kink
     spacing: float  # of log A, for a method of high order
     period: float  # the usual time between dates
     horizon: float
@@ -65,8 +68,9 @@ def span_of(policy: Policy, layout: Layout, level: int) -> Span:
     model, premium = policy.model, policy.contract.premium
     period = policy.dates[-1].period
     reach = max(2.3 + 0.15 * level, 1.5)
-    least = min((date.guaranteed for date in policy.dates if date.guaranteed > 0), default=0.0)
-    low = max(min(least, 0.2 * premium) * 0.8 * math.exp(-reach * model.width(period)), 1e-3 * premium * 0.8**level)
+    low = max(_lowest_kink(policy, layout) * math.exp(-reach * model.width(period)), 1e-3 * premium) * 0.8 ** (
+        level + 1
+    )
     known = [top for top in layout.tops.values() if top < math.inf]
     starts = [landings[0] for landings in layout.landings.values()]
     spread = model.width(policy.horizon)
@@ -76,9 +80,22 @@ def span_of(policy: Policy, layout: Layout, level: int) -> Span:
         drift = model.rate_integral(policy.horizon) - model.dividend_yield * policy.horizon
         headroom += 0.9 * spread + max(drift + model.deviation(policy.horizon) ** 2 / 2, 0.0)
     high = max(premium, layout.accounts[1], *known, *starts) * math.exp(min(headroom, 40.0))
-    fineness = LEVEL_RATIO**level
+    # With two continuous variables their error leads, and the account and factor can be a level coarser.
+    fineness = LEVEL_RATIO ** (level - (len(layout.continuous) > 1))
     spacing = 0.036 * (min(max(model.deviation(period), 0.02), 0.35) / 0.2) ** 0.75 / fineness
-    return Span(fineness, low, high, max(layout.accounts[1], 0.2 * premium), spacing, period, policy.horizon)
+    centre = min(max(*starts[:1], 0.2 * premium, 0.0), high / 1.2)
+    return Span(fineness, low, high, centre, spacing, period, policy.horizon)
+
+
+def _lowest_kink(policy: Policy, layout: Layout) -> float:
+    """The smallest amount that the rules compare the account with: G, or what is left of a variable at the end."""
+    guaranteed = min((date.guaranteed for date in policy.dates if date.guaranteed > 0), default=0.0)
+    guaranteed = min(guaranteed, 0.2 * policy.contract.premium)
+    left = min(
+        (levels[levels > 1e-6 * guaranteed].min(initial=math.inf) for levels in layout.landings.values()),
+        default=math.inf,
+    )
+    return max(min(guaranteed / 2 if layout.continuous else guaranteed, left), guaranteed / 8)
 
 
 @attrs.frozen(eq=False)
@@ -90,23 +107,29 @@ class Axis:
     windows: Array  # for the interval above each node: up to four nodes to interpolate from, padded with -1
 
 
-def axis_of(variable: Variable, policy: Policy, layout: Layout, span: Span) -> Axis:
+def axis_of(variable: Variable, policy: Policy, layout: Layout, span: Span, level: int) -> Axis:
+    fineness = LEVEL_RATIO**level
     premium, name = policy.contract.premium, variable.name
     slack = _SAME * premium
     top = min(layout.tops[name], span.high)
-    corners = _distinct(np.array([0.0, *(corner for corner in variable.corners if corner <= top + slack)]), slack)
+    corners = [corner for corner in variable.corners if corner <= top + slack]
+    landings, rough = layout.landings[name], 0.0
     if name in layout.continuous:
-        step = variable.spacing * premium / span.fineness
+        step = variable.spacing * premium / fineness
         bend = 1.2 / max(policy.model.width(policy.horizon), 0.1)
-        segments = _segments(corners, top, step, premium, bend)
+        kept = _thinned(corners, min(0.45 * step, _CROWDED * premium / math.sqrt(fineness)))
+        segments = _segments(kept, top, step, premium, bend)
+        # Where corners alone are finer than asked, the coarse levels must still be worse, or no error would show.
+        rough = step / 2.2 if fineness < 0.5 else 0.0
+        landings = landings if corners else landings[:1]
         regular = np.concatenate([[0.0], *(segment[1:] for segment in segments)])
     else:
-        regular = corners if corners[-1] >= top - slack else np.append(corners, top)
+        regular = _distinct(np.array([0.0, *corners, top]), slack)
         segments = [regular]
-    landings = _distinct(layout.landings[name], slack)
+    landings = _distinct(landings, slack)
     apart = np.abs(landings[:, None] - regular).min(axis=1) > slack
     nodes = np.sort(np.append(regular, landings[apart]))
-    return Axis(nodes, regular, _windows(nodes, regular, segments))
+    return Axis(nodes, regular, _windows(nodes, regular, segments, rough))
 
 
 def _distinct(levels: Array, slack: float) -> Array:
@@ -114,12 +137,18 @@ def _distinct(levels: Array, slack: float) -> Array:
     return levels[np.append(True, levels[1:] - levels[:-1] > slack)]
 
 
-def _segments(corners: Array, top: float, step: float, premium: float, bend: float) -> list[Array]:
-    """Evenly spaced nodes between corners, ever wider ones above the premium. Crowded corners are thinned out."""
+def _thinned(corners: list[float], least_gap: float) -> list[float]:
+    """Zero and the corners, sorted, without those too close to one that is listed earlier."""
     kept = [0.0]
-    for corner in corners[1:]:
-        if corner - kept[-1] > 0.45 * step:
-            kept.append(corner)
+    for corner in corners:
+        place = bisect.bisect(kept, corner)
+        if all(abs(corner - neighbour) > least_gap for neighbour in kept[max(place - 1, 0) : place + 1]):
+            kept.insert(place, corner)
+    return kept
+
+
+def _segments(kept: list[float], top: float, step: float, premium: float, bend: float) -> list[Array]:
+    """Evenly spaced nodes between corners, and ever wider ones above the premium."""
     segments = [
         np.linspace(start, end, math.ceil((end - start) / step * 1.001) + 1) for start, end in itertools.pairwise(kept)
     ]
@@ -132,14 +161,14 @@ def _segments(corners: Array, top: float, step: float, premium: float, bend: flo
     return segments
 
 
-def _windows(nodes: Array, regular: Array, segments: list[Array]) -> Array:
+def _windows(nodes: Array, regular: Array, segments: list[Array], rough: float) -> Array:
     count = len(regular)
     by_interval = np.full((count, 4), -1)
     first = 0
     for segment in segments:
         last = first + len(segment) - 1
         # Corners with no node between them are close, and their kinks slight, so a cubic may cross them.
-        low, high = (first, last) if len(segment) > 2 else (0, count - 1)
+        low, high = (first, last) if len(segment) > 2 or segment[1] - segment[0] < rough else (0, count - 1)
         size = min(4, high - low + 1)
         starts = np.minimum(np.maximum(np.arange(first, last) - 1, low), high - size + 1)
         by_interval[first:last, :size] = starts[:, None] + np.arange(size)

@@ -1,6 +1,5 @@
 """The backward pass: decisions on dates, and the solver's roll between them."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -14,6 +13,7 @@ from .._threads import parallel_map
 from .._types import Array
 from . import kernels
 from .lanes import WIDTH
+from .outlook import roll_nonlinear
 from .plan import Decisions, Plan
 from .stencil import Chunk
 from .stepper import Stepper
@@ -28,25 +28,6 @@ def spare_empty(shape: tuple[int, ...]) -> Array:
     memory = np.empty(size + WIDTH)
     memory[size:] = 0
     return memory[:size].reshape(shape)
-
-
-@attrs.frozen(eq=False, slots=False)
-class _Outlook:
-    values: Array
-    stepper: Stepper
-    period: Period
-
-    @functools.cached_property
-    def bond(self) -> Array:
-        return self.expect(np.ones_like(self.values[:1]))
-
-    def expect(self, values: Array) -> Array:
-        out = np.empty(values.shape)
-        self.stepper.roll(np.ascontiguousarray(values, dtype=float), self.period, out)
-        return out
-
-    def shortfall(self, level: Array) -> tuple[Array, Array]:
-        return self.stepper.shortfall(self.values, self.period, level)
 
 
 @attrs.frozen(eq=False)
@@ -89,7 +70,7 @@ class Induction:
         slab = (-1, *values.shape[2:])
         self.stepper.roll(values[first:].reshape(slab), period, ahead[first:].reshape(slab))
         if rider is not None:
-            ahead[0] = rider.continuation(_Outlook(values[0], self.stepper, period))
+            roll_nonlinear(rider, self.stepper, values[0], period, ahead[0])
         if any(rates := self.plan.ledger.fee_rates(self.fee)):
             ahead += self.fees(rates, period)[..., None]
         return ahead

@@ -8,11 +8,8 @@ negative, ~link points at a list of terms (row, weight) whose last row is stored
 import numpy as np
 from numba import njit
 
-from .._progress import watch_compiler
 from .._types import Array
 from .lanes import WIDTH, lane, load, spread, store, where_greater
-
-watch_compiler()
 
 ENDED, CLOSED = -1, -2
 OFF_NODE, ABOVE_TOP, INVALID = 1, 2, 4

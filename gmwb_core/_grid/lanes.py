@@ -1,9 +1,9 @@
-"""A numba type for eight doubles in vector registers.
+"""numba types for 512 bits of floating-point numbers in vector registers: eight doubles or sixteen singles.
 
-A factor has too few nodes for the compiler's own loop vectoriser to pay off, so the kernels say it outright. LLVM
-maps the type to whatever the processor has. Loads and stores check no bounds.
+Our inner loops are too short for the compiler's own vectoriser to pay off, so the kernels say it outright. LLVM
+maps the types to whatever the processor has. Loads and stores check no bounds.
 
-numba's cache does not see edits to this file: after one, touch `kernels.py`.
+numba's cache does not see edits to this file: after one, delete the `__pycache__` beside it.
 """
 
 import operator
@@ -14,44 +14,51 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+from .._progress import watch_compiler
+
+watch_compiler()
+
+WIDTH = 8  # of doubles
 _INDEX = ir.IntType(32)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+class _Lanes(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"Lanes({element})")
 
 
-_LANES = _LanesType()
+def _vector(lanes: _Lanes) -> Any:
+    double = lanes.element == types.float64
+    return ir.VectorType(ir.DoubleType(), WIDTH) if double else ir.VectorType(ir.FloatType(), 2 * WIDTH)
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        super().__init__(manager, lanes, _vector(lanes))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = cgutils.create_struct_proxy(signature.args[0])(context, builder, value=arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+    array = signature.args[0]
+    data = cgutils.create_struct_proxy(array)(context, builder, value=arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _vector(_Lanes(array.dtype)).as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        return builder.load(_address(context, builder, signature, arguments), align=4)
 
-    return _LANES(array, types.intp), generate
+    return _Lanes(array.dtype)(array, types.intp), generate
 
 
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
-    return types.void(array, types.intp, _LANES), generate
+    return types.void(array, types.intp, _Lanes(array.dtype)), generate
 
 
 @intrinsic
@@ -59,10 +66,11 @@ def spread(typing: Any, number: Any) -> Any:
     """The number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        single = builder.insert_element(ir.Constant(_VECTOR, None), arguments[0], _INDEX(0))
-        return builder.shuffle_vector(single, single, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
+        vector = _vector(signature.return_type)
+        single = builder.insert_element(ir.Constant(vector, None), arguments[0], _INDEX(0))
+        return builder.shuffle_vector(single, single, ir.Constant(ir.VectorType(_INDEX, vector.count), None))
 
-    return _LANES(types.float64), generate
+    return _Lanes(number)(number), generate
 
 
 @intrinsic
@@ -70,7 +78,7 @@ def lane(typing: Any, lanes: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.extract_element(*arguments)
 
-    return types.float64(_LANES, types.intp), generate
+    return lanes.element(lanes, types.intp), generate
 
 
 @intrinsic
@@ -78,18 +86,20 @@ def where_greater(typing: Any, left: Any, right: Any, chosen: Any, otherwise: An
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
 
-    return _LANES(_LANES, _LANES, _LANES, _LANES), generate
+    return left(left, left, left, left), generate
 
 
 def _define(operation: Any, instruction: str) -> None:
     @type_callable(operation)
     def typing(context: Any) -> Any:
-        return lambda left, right: _LANES if left == _LANES and right == _LANES else None
+        return lambda left, right: left if isinstance(left, _Lanes) and left == right else None
 
-    @lower_builtin(operation, _LANES, _LANES)
+    @lower_builtin(operation, _Lanes, _Lanes)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*arguments, flags=("contract",))
 
 
 _define(operator.add, "fadd")
+_define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

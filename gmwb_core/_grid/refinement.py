@@ -78,7 +78,10 @@ class GridValuer(Valuer):
         while number not in self._levels:
             span = span_of(policy, self.layout, number)
             stepper = self.solver.stepper(policy, policy.model, span)
-            axes = {name: axis_of(variable, policy, self.layout, span) for name, variable in policy.variables.items()}
+            axes = {
+                name: axis_of(variable, policy, self.layout, span, number)
+                for name, variable in policy.variables.items()
+            }
             grid = Grid(stepper.accounts, axes, policy.contract.premium)
             # Coarser levels are held too, and take less than as much again.
             memory = self.solver.memory_gb * 1e9 / 2 ** max(self.finest - number, 0)

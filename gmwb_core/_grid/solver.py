@@ -20,7 +20,7 @@ class GridSolver(Solver):
 
     # The error falls at least as fast as fineness to the minus this power.
     order: ClassVar[float] = 2.0
-    # True if its stepper offers `shortfall`.
+    # True if its stepper offers `direct_law`.
     takes_nonlinear: ClassVar[bool] = False
 
     memory_gb: float = key("A case that needs more memory is refused.", 2.0, at_least=0.01, at_most=1000)

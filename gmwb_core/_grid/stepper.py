@@ -4,9 +4,23 @@ import abc
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
+
 from .._model import Factor
 from .._policy import Period
 from .._types import Array
+
+
+@attrs.frozen(eq=False)
+class DirectLaw:
+    """A law on account nodes that are `spacing` apart in log A.
+
+    weights[j, k, m] is the discounted probability of going from factor node j to k and up m - `middle` nodes.
+    """
+
+    weights: Array
+    middle: int
+    spacing: float
 
 
 class Stepper(abc.ABC):
@@ -20,8 +34,8 @@ class Stepper(abc.ABC):
     def roll(self, values: Array, period: Period, out: Array) -> None:
         """Fill `out` with the discounted expectation of the values."""
 
-    def shortfall(self, values: Array, period: Period, level: Array) -> tuple[Array, Array]:
-        """`Outlook.shortfall` for these values. Only a solver that takes nonlinear valuations needs it."""
+    def direct_law(self, period: Period) -> DirectLaw:
+        """The period's law node by node. Only a solver that takes nonlinear valuations needs it."""
         raise NotImplementedError
 
     def roll_to_today(self, values: Array, periods: list[Period]) -> list[Array]:

@@ -11,10 +11,9 @@ import attrs
 import numpy as np
 
 from gmwb_core import Array, DiscreteModel, Period
-from gmwb_core.numerics import Span, Stepper, parallel_map
+from gmwb_core.numerics import DirectLaw, Span, Stepper, parallel_map
 
 from . import _kernels
-from ._shortfall import Shortfall
 
 # Padding, in widths of one period's return.
 _PADDING = 9.0
@@ -22,6 +21,8 @@ _PADDING = 9.0
 _USUAL_DRIFT = 0.2
 # Frequencies at which the transform is smaller than this are dropped.
 _NEGLIGIBLE = 1e-6
+# A kink this far into a cell causes no error of second order: it is a root of Bernoulli's polynomial B2.
+_KINK_OFFSET = 0.5 - math.sqrt(1 / 12)
 # Doubles transformed at once: they stay in the processor's cache.
 _BLOCK = 30_000
 
@@ -48,10 +49,10 @@ class Convolution(Stepper):
         self._reach = _PADDING * (1 + 0.2 * math.log(span.fineness))
         self.factor, self.lattice = discrete.factor, lattice
         below, above = (math.ceil(abs(math.log(end / span.centre)) / span.spacing) for end in (span.low, span.high))
-        self.accounts = np.append(0.0, span.centre * np.exp(span.spacing * np.arange(-below, above + 1)))
+        steps = np.arange(-below, above + 1) - _KINK_OFFSET
+        self.accounts = np.append(0.0, span.centre * np.exp(span.spacing * steps))
         self._laws: dict[tuple[float, int], _Law] = {}
         self._plain_spectra: dict[tuple[float, int], Array] = {}
-        self._shortfall: tuple[tuple[float, ...], Shortfall] | None = None
 
     def _law(self, period: Period) -> _Law:
         drift = _USUAL_DRIFT * 2 ** math.ceil(math.log2(max(abs(period.log_growth) / _USUAL_DRIFT, 1)))
@@ -111,13 +112,7 @@ class Convolution(Stepper):
 
         parallel_map(roll_rows, range(0, len(values), rows))
 
-    def shortfall(self, values: Array, period: Period, level: Array) -> tuple[Array, Array]:
-        label = (round(period.years, 12), round(period.log_growth, 12), round(period.discount, 12))
-        if self._shortfall is None or self._shortfall[0] != label:
-            self._shortfall = label, self._direct_sum(period)
-        return self._shortfall[1](values, level)
-
-    def _direct_sum(self, period: Period) -> Shortfall:
+    def direct_law(self, period: Period) -> DirectLaw:
         law = self._law(period)
         label = (round(period.years, 12), law.size)
         if label not in self._plain_spectra:
@@ -126,4 +121,4 @@ class Convolution(Stepper):
             self._plain_spectra[label] = taper * self._discrete.transform(1j * law.frequencies, period.years)
         phase = period.discount * np.exp(1j * law.frequencies * period.log_growth)[:, None, None]
         weights = np.fft.fftshift(np.fft.irfft((self._plain_spectra[label] * phase).conj(), law.size, axis=0), axes=0)
-        return Shortfall(weights.transpose(1, 2, 0), law.size // 2, self._spacing, self.factor.continuous)
+        return DirectLaw(weights.transpose(1, 2, 0), law.size // 2, self._spacing)

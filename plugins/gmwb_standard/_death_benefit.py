@@ -31,7 +31,10 @@ class DeathBenefit(Rider):
         if self.guarantee != "roll-up":
             return ()
         growth = math.exp(self.rate * dates[0].maturity)
-        return [Variable("death_base", dates[0].contract.premium, growth=growth, spacing=0.125)]
+        # With an empty account the value has a kink wherever guaranteed withdrawals just use the base up.
+        last = dates[-1]
+        corners = np.cumsum([last.guaranteed * math.exp(-self.rate * last.period * n) for n in range(len(dates))])
+        return [Variable("death_base", last.contract.premium, tuple(corners.tolist()), growth, spacing=0.06)]
 
     def accrue(self, state: State, years: float) -> State:
         if self.guarantee != "roll-up":

@@ -32,7 +32,20 @@ class Bonus(Rider):
         amount = Variable(
             "bonus_amount", self.amount, known_until=math.inf, spacing=0.3 * self.amount / benefit.initial
         )
-        return [attrs.evolve(benefit, growth=growth), amount]
+        return [
+            attrs.evolve(benefit, growth=growth, spacing=0.05, corners=self._corners(benefit.corners, len(dates))),
+            amount,
+        ]
+
+    def _corners(self, corners: tuple[float, ...], dates: int) -> tuple[float, ...]:
+        """A base that reaches a corner after some bonuses is a corner too."""
+        found = {round(corner, 9): corner for corner in corners}
+        for bonuses in range(1, dates):
+            if len(found) > 5 * len(corners):
+                break
+            for level in (corner - bonuses * self.amount for corner in corners):
+                found.setdefault(round(level, 9), level)
+        return tuple(level for level in found.values() if level > 0)
 
     def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
         bonus = np.where(outcome.withdrawal == 0, state["bonus_amount"], 0.0)
@@ -49,7 +62,7 @@ class StepUp(Rider):
     order: Literal["after", "before"] = key("After or before that date's withdrawal and bonus.", "after")
 
     def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
-        return [attrs.evolve(variables["benefit"], growth=math.inf)]
+        return [attrs.evolve(variables["benefit"], growth=math.inf, spacing=0.05)]
 
     def before(self, state: State, date: Date) -> State:
         if self.order == "before" and date.anniversary:

@@ -40,10 +40,9 @@ class Tax(Rider):
 
     def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
         premium = dates[0].contract.premium
-        corners = variables["benefit"].corners
         if not self.income:
             return [Variable("tax_base", premium, known_until=float("inf"))]
-        return [Variable("tax_base", premium, corners=corners, spacing=0.075)]
+        return [Variable("tax_base", premium, corners=variables["benefit"].corners, spacing=0.075)]
 
     def withdrawals(self, state: State, date: Date, nodes: Mapping[str, Array]) -> Sequence[Array]:
         """Just the gains, and just the account: the tax rate changes at both."""
@@ -84,14 +83,14 @@ class Tax(Rider):
         """
         charge = self.capital_gains / (1 - self.capital_gains)
         mean = outlook.expect(outlook.values)
-        bond = outlook.bond
+        untaxed, slope = (1 + charge) * mean, 1 + charge * outlook.bond
+        small = _SMALL_STEP / charge * (np.abs(mean) + 0.1 * np.median(np.abs(mean[0, :, 0])))
         level = mean
         for _ in range(_MOST_STEPS):
             shortfall, chance = outlook.shortfall(level)
-            residual = level - mean - charge * (mean - level * bond + shortfall)
-            step = residual / (1 + charge * np.maximum(bond - chance, 0))
+            step = (slope * level - untaxed - charge * shortfall) / np.maximum(slope - charge * chance, 1)
             level = level - step
-            if charge * np.max(np.abs(step) / (np.abs(level) + 1e-3 * np.median(mean[..., 0]) + 1e-300)) < _SMALL_STEP:
+            if (np.abs(step) <= small).all():
                 break
         return level
 
