@@ -18,6 +18,10 @@ class NoFairFeeError(InputError):
         self.nearest_value = nearest_value
 
 
+class TooLargeError(InputError):
+    """A grid or lattice would pass a limit on memory or work."""
+
+
 class AccuracyWarning(UserWarning):
     """A result's error is larger than its accuracy level promises."""
 

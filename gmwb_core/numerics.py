@@ -1,30 +1,49 @@
 """Shared numerics, for the authors of solvers and lattices."""
 
+from ._branches import moment_matched
 from ._continuous import ContinuousLimit, continuous_objection
+from ._draws import BatchDraws, bridge
+from ._errors import TooLargeError
 from ._grid.axes import Span
 from ._grid.ledger import Ledger
 from ._grid.solver import GridSolver
 from ._grid.stepper import DirectLaw, Stepper
 from ._interpolation import interpolation_matrix
 from ._matrices import expm
+from ._paths import Event, Paths, simulate
 from ._progress import progress
+from ._strategy import Decision, Strategy, blank_surface
 from ._threads import core_count, one_core, parallel_map, single_threaded_blas
+from ._tree import Tree, TreeLattice, diffusion_levels
 from ._valuation import resolve
 
 __all__ = [
+    "BatchDraws",
     "ContinuousLimit",
+    "Decision",
     "DirectLaw",
+    "Event",
     "GridSolver",
     "Ledger",
+    "Paths",
     "Span",
     "Stepper",
+    "Strategy",
+    "TooLargeError",
+    "Tree",
+    "TreeLattice",
+    "blank_surface",
+    "bridge",
     "continuous_objection",
     "core_count",
+    "diffusion_levels",
     "expm",
     "interpolation_matrix",
+    "moment_matched",
     "one_core",
     "parallel_map",
     "progress",
     "resolve",
+    "simulate",
     "single_threaded_blas",
 ]

@@ -15,6 +15,8 @@ from .._types import Array
 LEVEL_RATIO = 1.5
 # Amounts this close, as a share of the premium, are one node.
 _SAME = 1e-9
+# A kink this far into a cell causes no error of second order: it is a root of Bernoulli's polynomial B2.
+_KINK_OFFSET = 0.5 - math.sqrt(1 / 12)
 # Corners closer than this share of the premium are thinned out.
 _CROWDED = 0.022
 
@@ -30,6 +32,11 @@ class Span:
     spacing: float  # of log A, for a method of high order
     period: float  # the usual time between dates
     horizon: float
+
+    def log_accounts(self, spacing: float) -> Array:
+        """Zero, and nodes that far apart in log A."""
+        below, above = (math.ceil(abs(math.log(end / self.centre)) / spacing) for end in (self.low, self.high))
+        return np.append(0.0, self.centre * np.exp(spacing * (np.arange(-below, above + 1) - _KINK_OFFSET)))
 
 
 @attrs.frozen

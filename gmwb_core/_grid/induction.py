@@ -1,5 +1,6 @@
 """The backward pass: decisions on dates, and the solver's roll between them."""
 
+import collections
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -94,11 +95,9 @@ class Induction:
         parallel_map(decide, decisions.parts, decisions.outcomes * blocks > _WORTH_THREADS)
         return values
 
-    def today(self, keep: Callable[[int, Array], None] | None = None) -> Array:
+    def today(self) -> Array:
         """Each channel's value at every account node, for today's factor and the policy's own row."""
-        for index, ahead, values in self.dates():  # noqa: B007
-            if keep is not None and ahead is not None:
-                keep(index, ahead)
+        ((_, _, values),) = collections.deque(self.dates(), maxlen=1)
         row = int(np.searchsorted(self.plan.rows[0], self.plan.start_row))
         values = np.ascontiguousarray(self.with_deaths(values, 0)[:, row : row + 1])
         return self.continuation(values, self._period(0))[:, 0] @ self.stepper.factor.start

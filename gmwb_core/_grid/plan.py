@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from .._errors import InputError
+from .._errors import TooLargeError
 from .._rules import Date
 from .._threads import parallel_map
 from .._types import Array
@@ -25,10 +25,6 @@ _WORKING_ARRAYS = 5
 _BUILD_COST, _ROLL_COST, _NONLINEAR_COST = 20, 3, 30
 
 
-class TooLargeError(InputError):
-    """A grid would pass the limit on memory or on work."""
-
-
 class Outgrown(Exception):  # noqa: N818
     """The rules took a variable where the layout has no nodes."""
 
@@ -41,7 +37,6 @@ class Budget:
     memory: float  # bytes in all; value arrays may take half
     stencils: float  # bytes of stencils to keep; the rest are built again when needed
     work: float
-    factors: int
 
 
 @attrs.frozen(eq=False)
@@ -57,13 +52,14 @@ class Decisions:
 class Plan:
     """For each date: its rows, its decisions or final payoff, and what death pays."""
 
-    def __init__(self, ledger: Ledger, grid: Grid, layout: Layout, budget: Budget) -> None:
+    def __init__(self, ledger: Ledger, grid: Grid, layout: Layout, budget: Budget, factors: int) -> None:
         self.ledger, self.grid, self.layout, self._budget = ledger, grid, layout, budget
+        self._factors = factors
         policy = ledger.policy
         if grid.size > _MOST_ROWS:
             raise TooLargeError(f"its state variables have {grid.size:,} combinations of nodes")
         starts = {name: landings[:1] for name, landings in layout.landings.items()}
-        self._seeds = grid.rows_at(starts | {name: grid.regular[name] for name in layout.covered})
+        self._seeds = grid.rows_at(starts | {name: grid.axes[name].nodes for name in layout.covered})
         self.start_row = int(grid.rows_at(starts)[0])
         self.rows = [np.union1d(self._seeds, [self.start_row]) if layout.covered else self._seeds]
         self.decisions: list[Decisions] = []
@@ -97,13 +93,15 @@ class Plan:
         return paid
 
     def _date_work(self, rows: int, outcomes: float, kept: bool) -> float:
-        factors = self._budget.factors
-        roll = _ROLL_COST * len(self.ledger.names) + _NONLINEAR_COST * (self.ledger.policy.nonlinear_rider is not None)
+        factors = self._factors
+        roll = _ROLL_COST * len(self.ledger.names) * (1 + factors / 50) + _NONLINEAR_COST * (
+            self.ledger.policy.nonlinear_rider is not None
+        )
         weighing = outcomes * (math.ceil(factors / 8) + (0 if kept else _BUILD_COST))
         return weighing + rows * len(self.grid.accounts) * factors * roll
 
     def _check_memory(self, rows: int) -> None:
-        needed = 8.0 * _WORKING_ARRAYS * len(self.ledger.names) * rows * len(self.grid.accounts) * self._budget.factors
+        needed = 8.0 * _WORKING_ARRAYS * len(self.ledger.names) * rows * len(self.grid.accounts) * self._factors
         if needed > self._budget.memory / 2:
             raise TooLargeError(f"it needs solver.memory_gb = {math.ceil(2 * needed / 1e8) / 10:g} or more")
 

@@ -1,20 +1,23 @@
 """Any grid solver's values and error estimate, from the same induction at successive levels of refinement."""
 
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
+from .._errors import TooLargeError
 from .._interpolation import interpolation_matrix
 from .._model import Model
 from .._policy import Policy
 from .._solver import Solution, Valuer
 from .._types import Array
-from .axes import LEVEL_RATIO, Grid, Layout, Span, axis_of, first_layout, span_of
+from .axes import LEVEL_RATIO, Layout, first_layout
 from .induction import Induction
 from .ledger import Ledger
-from .plan import Budget, Outgrown, Plan, TooLargeError
+from .level import Level, build_level
+from .plan import Budget
 from .stepper import Stepper
 
 if TYPE_CHECKING:
@@ -25,7 +28,7 @@ _FURTHER_LEVELS = 5
 # Units of work that one core does in a minute, roughly. Limits count work, not time, so that results repeat.
 _WORK_A_MINUTE = 2e10
 # Further levels are tried only while they stay under this share of the limit.
-_REFINING_SHARE = {"fast": 0.005, "standard": 0.1, "fine": 1.0}
+_REFINING_SHARE = {"fast": 0.005, "standard": 0.02, "fine": 1.0}
 _SAFETY = 1.5
 # A share of the tolerance for what differences between levels can miss by chance.
 _LEAST_ERROR = 0.04
@@ -41,30 +44,34 @@ def estimate_error(values: Sequence[Array], order: float) -> Array:
     return _SAFETY * np.maximum(abs(fine - middle), abs(middle - coarse) / gain) / (gain - 1)
 
 
-@attrs.frozen(eq=False)
-class Level:
-    span: Span
-    stepper: Stepper
-    plan: Plan
-
-
 class GridValuer(Valuer):
     """Keeps each level's plan and stepper, which every fee shares."""
 
     solver: "GridSolver"
 
     def __init__(
-        self, solver: "GridSolver", policy: Policy, ledger: Ledger | None = None, layout: Layout | None = None
+        self,
+        solver: "GridSolver",
+        policy: Policy,
+        ledger: Ledger | None = None,
+        layout: Layout | None = None,
+        cover: frozenset[str] | None = None,
     ) -> None:
+        """With `cover`, every level of those variables and of all that vary is valued, reachable or not."""
         super().__init__(solver, policy)
         self.ledger = ledger or Ledger(policy)
         self.layout = layout or first_layout(policy)
         self.finest = FIRST_LEVEL[solver.accuracy]
         self._coarsest = self.finest - 2
-        self._levels: dict[int, Level] = {}
+        self._levels: dict[int, Level[Stepper]] = {}
         self._curves: dict[tuple[int, float], Array] = {}
         try:
-            self.level(self._coarsest)  # learns the layout cheaply
+            reachable = self.level(self._coarsest).plan  # learns the layout cheaply
+            if cover is not None:
+                cover |= reachable.varying()
+                self.layout = attrs.evolve(self.layout, covered=cover, continuous=cover | self.layout.continuous)
+                self._levels.clear()
+                self.level(self._coarsest)
             self.level(self.finest)
         except TooLargeError as error:
             faster = "" if solver.accuracy == "fast" else '; solver.accuracy = "fast" needs less'
@@ -72,29 +79,20 @@ class GridValuer(Valuer):
                 f"solver: this case is too large at {solver.accuracy} accuracy: {error}{faster}"
             ) from None
 
-    def level(self, number: int, share: float = 1.0) -> Level:
+    def level(self, number: int, share: float = 1.0) -> Level[Stepper]:
         """The plan and stepper of a level, built within that share of the limit on work."""
-        policy = self.policy
-        while number not in self._levels:
-            span = span_of(policy, self.layout, number)
-            stepper = self.solver.stepper(policy, policy.model, span)
-            axes = {
-                name: axis_of(variable, policy, self.layout, span, number)
-                for name, variable in policy.variables.items()
-            }
-            grid = Grid(stepper.accounts, axes, policy.contract.premium)
+        if number not in self._levels:
             # Coarser levels are held too, and take less than as much again.
-            memory = self.solver.memory_gb * 1e9 / 2 ** max(self.finest - number, 0)
+            stencils = self.solver.memory_gb * 1e9 / 2 ** (1 + max(self.finest - number, 0))
             work = share * self.solver.max_minutes * _WORK_A_MINUTE
-            budget = Budget(self.solver.memory_gb * 1e9, memory / 2, work, len(stepper.factor.nodes))
-            try:
-                plan = Plan(self.ledger, grid, self.layout, budget)
-            except Outgrown as outgrown:
-                self.layout = outgrown.layout
+            budget = Budget(self.solver.memory_gb * 1e9, stencils, work)
+            stepper = functools.partial(self.solver.stepper, self.policy, self.policy.model)
+            level = build_level(self.ledger, self.layout, number, stepper, budget)
+            if level.plan.layout is not self.layout:
+                self.layout = level.plan.layout
                 self._levels.clear()
                 self._curves.clear()
-            else:
-                self._levels[number] = Level(span, stepper, plan)
+            self._levels[number] = level
         return self._levels[number]
 
     def induction(self, number: int, fee: float, model: Model | None = None, policy: Policy | None = None) -> Induction:

@@ -1,7 +1,7 @@
 """The base of solvers that differ only in how they roll values back between dates."""
 
 import abc
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import attrs
 
@@ -12,6 +12,9 @@ from .._policy import Policy
 from .._solver import Solver, Valuer
 from .axes import Span
 from .stepper import Stepper
+
+if TYPE_CHECKING:
+    from .surface import Surface
 
 
 @attrs.frozen(kw_only=True)
@@ -39,3 +42,9 @@ class GridSolver(Solver):
         from .refinement import GridValuer  # deferred, as it loads the compiler
 
         return ContinuousLimit(self, policy, GridValuer) if policy.continuous else GridValuer(self, policy)
+
+    def surface(self, policy: Policy) -> "Surface":
+        """The value just after every date, in every state, at the policy's own fee."""
+        from .surface import solved_surface
+
+        return solved_surface(self, policy)

@@ -68,7 +68,7 @@ def build_stencil(grid: Grid, batches: Sequence[Batch], points: int, reached: Ar
         next_state = (cash[0, part], landing[part], np.array(scale, dtype=float, ndmin=2, order="C"), others)
         arrays = (cell[part], link[part], term_row, term_weight)
         used = kernels.locate(next_state, grid.accounts, grid.packed, arrays, used, marks)
-    for name, fault in zip([*grid.axes, "account"], faults, strict=True):
+    for name, fault in zip([*grid.axes, "account"], faults.tolist(), strict=True):
         if fault & kernels.INVALID:
             raise InputError(f"the rules of the contract or a rider make {name} negative or not a number")
     if np.isnan(cash[0].max()):

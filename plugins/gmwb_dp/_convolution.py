@@ -21,8 +21,6 @@ _PADDING = 9.0
 _USUAL_DRIFT = 0.2
 # Frequencies at which the transform is smaller than this are dropped.
 _NEGLIGIBLE = 1e-6
-# A kink this far into a cell causes no error of second order: it is a root of Bernoulli's polynomial B2.
-_KINK_OFFSET = 0.5 - math.sqrt(1 / 12)
 # Doubles transformed at once: they stay in the processor's cache.
 _BLOCK = 30_000
 
@@ -48,9 +46,7 @@ class Convolution(Stepper):
         self._discrete, self._spacing, self._width = discrete, span.spacing, width
         self._reach = _PADDING * (1 + 0.2 * math.log(span.fineness))
         self.factor, self.lattice = discrete.factor, lattice
-        below, above = (math.ceil(abs(math.log(end / span.centre)) / span.spacing) for end in (span.low, span.high))
-        steps = np.arange(-below, above + 1) - _KINK_OFFSET
-        self.accounts = np.append(0.0, span.centre * np.exp(span.spacing * steps))
+        self.accounts = span.log_accounts(span.spacing)
         self._laws: dict[tuple[float, int], _Law] = {}
         self._plain_spectra: dict[tuple[float, int], Array] = {}
 

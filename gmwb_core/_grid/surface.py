@@ -1,0 +1,112 @@
+"""Values kept on a grid, to be looked up at any state: for strategies, pictures and books."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from .._errors import InputError
+from .._interpolation import interpolation_matrix
+from .._model import Factor
+from .._policy import Policy
+from .._rules import Outcome
+from .._types import Array
+from . import kernels
+from .axes import Grid, Span, first_layout
+from .induction import spare_empty
+from .ledger import Ledger
+from .level import build_level
+from .plan import Budget, Plan
+from .refinement import GridValuer
+from .stencil import Batch, build_stencil
+
+if TYPE_CHECKING:
+    from .solver import GridSolver
+
+_BLANK_BUDGET = Budget(memory=4e9, stencils=0, work=2e11)
+
+
+def look_up(grid: Grid, rows: Array, ahead: Array, outcome: Outcome, shape: tuple[int, int], weights: Array) -> Array:
+    """scale * value at the outcome's next state, shaped [channel, choice, point]. `ahead` is from `spare_empty`."""
+    reached, faults = np.zeros(grid.size, dtype=bool), np.zeros(len(grid.axes) + 1, np.int64)
+    stencil = build_stencil(grid, [Batch(shape[0], outcome, [0.0] * len(ahead))], shape[1], reached, faults)
+    reached[rows] = False
+    if reached.any():
+        raise InputError("state: this combination of state variables cannot arise under the contract's rules")
+    numbers = np.zeros(grid.size, np.int32)
+    numbers[rows] = np.arange(len(rows))
+    kernels.renumber(stencil.cell, stencil.link, stencil.term_row, numbers)
+    found = np.empty((len(ahead), *shape))
+    for channel, out in enumerate(found):
+        kernels.look_up(ahead, grid.table, tuple(stencil), channel, *weights, out)
+    return found
+
+
+def factor_weights(factor: Factor, levels: Array) -> tuple[Array, Array]:
+    """For each level, the first of up to four factor nodes and their weights."""
+    nodes = factor.nodes
+    if len(nodes) == 1 or not factor.continuous:
+        return np.abs(levels[:, None] - nodes).argmin(axis=1), np.ones((len(levels), 1))
+    width = min(4, len(nodes))
+    levels = np.clip(levels, nodes[0], nodes[-1])
+    first = np.clip(np.searchsorted(nodes, levels, side="right") - 1 - (width - 1) // 2, 0, len(nodes) - width)
+    return first, np.take_along_axis(interpolation_matrix(nodes, levels, width), first[:, None] + np.arange(width), 1)
+
+
+class Surface:
+    """The continuation just after each date before maturity, by row, account node and factor node."""
+
+    def __init__(self, plan: Plan, factor: Factor) -> None:
+        self._grid, self._rows = plan.grid, plan.rows[1:]
+        self._values: dict[int, Array] = {}
+        self.factor = factor
+        self.accounts: Array = plan.grid.accounts
+        self.nodes: Mapping[str, Array] = plan.grid.regular
+
+    def lines(self, index: int) -> dict[str, Array]:
+        """The level of each variable besides the account on each row, just after that date."""
+        state = self._grid.state(self._rows[index], self.accounts)
+        return {name: state[name][:, 0] for name in self._grid.axes}
+
+    def fill(self, index: int, values: Array) -> None:
+        """Set that date's values, shaped [channel, row, account node, factor node]."""
+        self._values[index] = spare_empty(values.shape)
+        self._values[index][...] = values
+
+    def after(self, index: int, outcome: Outcome, choices: int, factor: Array) -> Array:
+        """scale * continuation for outcomes shaped [choice, point], with a leading axis of channels."""
+        weights = factor_weights(self.factor, factor)
+        return look_up(self._grid, self._rows[index], self._values[index], outcome, (choices, len(factor)), weights)
+
+
+def solved_surface(solver: "GridSolver", policy: Policy) -> Surface:
+    if policy.continuous:
+        raise InputError("contract.frequency: a strategy needs dates, and continuous withdrawals have none")
+    valuer = GridValuer(solver, policy, cover=frozenset())
+    level = valuer.level(valuer.finest)
+    stored = 8.0 * len(valuer.ledger.names) * sum(map(len, level.plan.rows)) * len(level.stepper.accounts)
+    if (needed := stored * len(level.stepper.factor.nodes) / 1e9) > solver.memory_gb:
+        raise InputError(f"solver.memory_gb: keeping the strategy of every date needs {needed + 0.1:.1f} or more")
+    surface = Surface(level.plan, level.stepper.factor)
+    for index, ahead, _ in valuer.induction(valuer.finest, policy.contract.fee).dates():
+        if ahead is not None:
+            surface.fill(index, ahead)
+    return surface
+
+
+@attrs.frozen(eq=False)
+class _Nodes:
+    accounts: Array
+    factor: Factor
+
+
+def unfilled_surface(policy: Policy, accounts: Callable[[Span], Array], factor: Factor, level: int) -> Surface:
+    def nodes(span: Span) -> _Nodes:
+        return _Nodes(accounts(span), factor)
+
+    ledger = Ledger(policy)
+    reachable = build_level(ledger, first_layout(policy), level, nodes, _BLANK_BUDGET).plan
+    layout = attrs.evolve(reachable.layout, covered=reachable.varying())
+    plan = build_level(ledger, layout, level, nodes, _BLANK_BUDGET).plan if layout.continuous else reachable
+    return Surface(plan, factor)

@@ -1,0 +1,34 @@
+"""The alternating-direction finite-difference solver."""
+
+from typing import ClassVar, Literal
+
+import attrs
+
+from gmwb_core import HasDiffusion, Model, Policy, key
+from gmwb_core.numerics import GridSolver, Span, Stepper
+
+
+@attrs.frozen(kw_only=True)
+class ADI(GridSolver):
+    """Finite differences in account and factor on stretched grids, implicit in one direction at a time."""
+
+    kind: ClassVar[str] = "adi"
+    rank: ClassVar[int] = 10
+
+    scheme: Literal["craig-sneyd", "douglas"] = key(
+        "The modified Craig-Sneyd scheme is of second order in time; Douglas's, with correlation, of first.",
+        "craig-sneyd",
+    )
+
+    def objection(self, policy: Policy) -> str | None:
+        if policy.case.lattice:
+            return "it has its own grid and takes no [lattice]"
+        if not isinstance(policy.model, HasDiffusion):
+            return f"the '{policy.model.kind}' model is not a diffusion"
+        return super().objection(policy)
+
+    def stepper(self, policy: Policy, model: Model, span: Span) -> Stepper:
+        from ._stepper import AlternatingDirections  # deferred, as it loads the compiler
+
+        assert isinstance(model, HasDiffusion)
+        return AlternatingDirections(model, span, douglas=self.scheme == "douglas")

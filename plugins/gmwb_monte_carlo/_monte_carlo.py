@@ -1,0 +1,53 @@
+"""Plain and hybrid Monte Carlo, and the replay of a grid solver's strategy."""
+
+from typing import ClassVar
+
+import attrs
+
+from gmwb_core import Policy, Solution, Valuer, default_registry, key
+from gmwb_core.numerics import ContinuousLimit, GridSolver, Strategy, continuous_objection
+
+from ._sampling import SimulationSolver, SimulationValuer
+
+
+@attrs.frozen(kw_only=True)
+class MonteCarlo(SimulationSolver):
+    """Simulates rule-based behaviour, from the model itself or, given a [lattice], along that tree."""
+
+    kind: ClassVar[str] = "monte-carlo"
+
+    replay: str | None = key('A grid solver, such as "dp", whose optimal strategy the paths follow.', None)
+
+    def grid_solver(self) -> GridSolver:
+        kind = default_registry().find("solver", str(self.replay), "solver.replay")
+        if not issubclass(kind, GridSolver):
+            self.refuse("replay", f"'{self.replay}' is not a grid solver, so it has no strategy to replay")
+        return kind(accuracy=self.accuracy)
+
+    def objection(self, policy: Policy) -> str | None:
+        objection = super().objection(policy) or continuous_objection(policy)
+        if objection or not policy.behaviour.optimises:
+            return objection
+        if self.replay is None:
+            return f"'{policy.behaviour.kind}' behaviour needs a strategy; set solver.replay = \"dp\", or use 'lsmc'"
+        return self.grid_solver().objection(policy.evolve(lattice=None))
+
+    def prepare(self, policy: Policy) -> Valuer:
+        if policy.behaviour.optimises:
+            return _Replay(self, policy)
+        return ContinuousLimit(self, policy, SimulationValuer) if policy.continuous else SimulationValuer(self, policy)
+
+
+class _Replay(SimulationValuer):
+    solver: MonteCarlo
+    _known: tuple[float, Strategy] | None = None
+
+    def strategy(self, fee: float) -> Strategy:
+        if self._known is None or self._known[0] != fee:
+            policy = self.policy.evolve(lattice=None, contract=attrs.evolve(self.policy.contract, fee=fee))
+            self._known = fee, Strategy(policy, self.solver.grid_solver().surface(policy))
+        return self._known[1]
+
+    def solve(self, fee: float) -> Solution:
+        note = f"This is the value of following the strategy of '{self.solver.replay}': the best is worth no less."
+        return attrs.evolve(super().solve(fee), notes=(note,))

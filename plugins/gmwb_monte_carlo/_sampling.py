@@ -1,0 +1,110 @@
+"""What the simulation solvers share: the choice of sampler, and batches run until the error is small enough."""
+
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from gmwb_core import Array, HasSampler, Model, Policy, Solution, Solver, Valuer, key
+from gmwb_core.numerics import Ledger, Strategy, TreeLattice, parallel_map, progress, simulate
+
+_LEAST_BATCHES = 16
+_SKETCH_BATCHES = 2
+# Decisions weighed, over all paths and dates, before the solver gives up on the tolerance.
+_MOST_WORK = {"fast": 1e7, "standard": 6e7, "fine": 6e8}
+_BATCH_SIZES = {"fast": 2**11, "standard": 2**13, "fine": 2**14}
+# Numbers held at once in one array of a batch.
+_BATCH_MEMORY = 2**22
+
+
+@attrs.frozen(kw_only=True)
+class SimulationSolver(Solver):
+    rank: ClassVar[int] = 50
+
+    seed: int = key("The same seed gives the same result.", 0, at_least=0)
+    paths: int | None = key("By default, enough for the accuracy level.", None, at_least=100, at_most=1e9)
+
+    def objection(self, policy: Policy) -> str | None:
+        lattice = policy.case.lattice
+        if policy.nonlinear_rider:
+            return f"the '{policy.nonlinear_rider.kind}' rider makes the holder's valuation nonlinear"
+        if lattice is None:
+            return None if isinstance(policy.model, HasSampler) else f"the '{policy.model.kind}' model has no sampler"
+        if not isinstance(lattice, TreeLattice):
+            return f"it can simulate a tree, which the '{lattice.kind}' lattice is not"
+        return lattice.objection(policy.model)
+
+
+def sampler_of(policy: Policy) -> HasSampler:
+    lattice = policy.case.lattice
+    sampler = lattice.discretise(policy.model, policy.horizon, policy.dates[-1].period, 1) if lattice else policy.model
+    assert isinstance(sampler, HasSampler)
+    return sampler
+
+
+class SimulationValuer(Valuer):
+    """Every call uses the same random numbers, so values are smooth in the fee, the account and the model."""
+
+    solver: SimulationSolver
+
+    def __init__(self, solver: SimulationSolver, policy: Policy) -> None:
+        super().__init__(solver, policy)
+        self.sampler = sampler_of(policy)
+        size = min(_BATCH_SIZES[solver.accuracy], _BATCH_MEMORY // len(policy.dates))
+        if solver.paths:
+            size = min(size, solver.paths // _LEAST_BATCHES)
+        self._size = 1 << size.bit_length() - 1
+        self._batches = math.ceil(solver.paths / self._size) if solver.paths else _LEAST_BATCHES
+
+    def strategy(self, fee: float) -> Strategy | None:
+        """What an optimising holder follows."""
+        return None
+
+    def _means(self, policy: Policy, fee: float, batches: range) -> Array:
+        """Each batch's mean by channel. Less the gains from holding the account, a path's value is a put's."""
+        ledger, strategy = Ledger(policy), self.strategy(fee)
+        sampler = self.sampler if policy.model is self.policy.model else sampler_of(policy)
+        with progress("Simulating", len(batches)) as advance:
+
+            def mean(batch: int) -> Array:
+                paths = simulate(
+                    ledger, sampler, fee, size=self._size, seed=self.solver.seed, batch=batch, strategy=strategy
+                )
+                advance(1)
+                return (paths.values - paths.gains).mean(axis=1)
+
+            return np.array(parallel_map(mean, batches))
+
+    def _figures(self, means: Array) -> dict[str, float]:
+        return dict(zip(Ledger(self.policy).names, map(float, means.mean(axis=0)), strict=True))
+
+    def sketch(self, fee: float) -> Solution:
+        return Solution(figures=self._figures(self._means(self.policy, fee, range(_SKETCH_BATCHES))))
+
+    def solve(self, fee: float) -> Solution:
+        tolerance, strategy = self.solver.tolerance(self.policy), self.strategy(fee)
+        choices = 1 + sum(map(len, strategy.surface.nodes.values())) / 8 if strategy else 1
+        most = int(_MOST_WORK[self.solver.accuracy] / (self._size * len(self.policy.dates) * choices))
+        means = self._means(self.policy, fee, range(self._batches))
+        while (error := _three_standard_errors(means)) > tolerance and not self.solver.paths and len(means) < most:
+            self._batches = min(math.ceil(1.2 * len(means) * (error / tolerance) ** 2), most)
+            means = np.concatenate([means, self._means(self.policy, fee, range(len(means), self._batches))])
+        lattice = self.policy.case.lattice
+        return Solution(
+            figures=self._figures(means),
+            error=error,
+            tolerance=tolerance,
+            lattice=lattice.kind if lattice else None,
+            grid={"dates": len(self.policy.dates), "paths": self._size * len(means), "batches": len(means)},
+        )
+
+    def revalue(self, fee: float, model: Model) -> float:
+        return float(self._means(self.policy.evolve(model=model), fee, range(self._batches))[:, -1].mean())
+
+    def revalue_account(self, fee: float, account: float) -> float:
+        return float(self._means(self.policy.with_account(account), fee, range(self._batches))[:, -1].mean())
+
+
+def _three_standard_errors(means: Array) -> float:
+    return float(3 * means.std(axis=0, ddof=1).max() / math.sqrt(len(means)))

@@ -1,0 +1,58 @@
+"""The rate trees of Fontana and Rotondi (2022), A.1, and of Molent (2020), Appendix A.
+
+Both discretise the rate less its known function, so one tree serves every date and curve.
+"""
+
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from gmwb_core import Array, HasDiffusion, Model, key
+from gmwb_core.numerics import TreeLattice, moment_matched
+
+
+@attrs.frozen(kw_only=True)
+class _RateTree(TreeLattice):
+    steps: int = key("Steps a year at standard accuracy.", 16, at_least=1, at_most=2000)
+
+    def objection(self, model: Model) -> str | None:
+        if isinstance(model, HasDiffusion):
+            rates = model.coefficients(model.initial_factor + np.array([0.0, 1.0]))
+            if rates.rate[1] != rates.rate[0] and rates.factor_variance[1] == rates.factor_variance[0]:
+                return None
+        return f"the '{self.kind}' lattice needs a Gaussian short rate, which the '{model.kind}' model lacks"
+
+
+@attrs.frozen(kw_only=True)
+class Binomial(_RateTree):
+    """The rate goes one standard deviation up or down, with the probability that gives its drift."""
+
+    kind: ClassVar[str] = "binomial"
+    steps_multiple: ClassVar[int] = 2
+
+    def branches(self, model: HasDiffusion, nodes: Array, step: float) -> tuple[Array, Array]:
+        rates = model.coefficients(nodes)
+        up = np.clip(0.5 + rates.drift * math.sqrt(step) / (2 * np.sqrt(rates.factor_variance)), 0, 1)
+        targets = np.clip(np.arange(len(nodes))[:, None] + [-1, 1], 0, len(nodes) - 1)
+        return targets, np.stack([1 - up, up], axis=1)
+
+
+@attrs.frozen(kw_only=True)
+class Trinomial(_RateTree):
+    """Nodes one and a half standard deviations apart, and three branches that match mean and variance."""
+
+    kind: ClassVar[str] = "trinomial"
+
+    def spacing(self, model: HasDiffusion, step: float) -> float:
+        today = np.array([model.initial_factor])
+        yearly = model.coefficients(today).factor_variance[0]
+        return 1.5 * math.sqrt(model.factor_moments(today, step)[1][0] / yearly)
+
+    def branches(self, model: HasDiffusion, nodes: Array, step: float) -> tuple[Array, Array]:
+        # Where both triples would do, the paper takes the one nearer zero.
+        lower, upper = (-2, -1, 0), (-1, 0, 1)
+        downwards, upwards = (moment_matched(model, nodes, step, order) for order in ([lower, upper], [upper, lower]))
+        positive = (nodes > 0)[:, None]
+        return np.where(positive, downwards[0], upwards[0]), np.where(positive, downwards[1], upwards[1])
