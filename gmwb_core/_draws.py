@@ -21,17 +21,31 @@ def _net(dimensions: int, size: int) -> Array:
     return np.ascontiguousarray((points.T * 2**_BITS).astype(np.uint32))
 
 
+@functools.lru_cache(maxsize=64)
+def _point(dimensions: int, place: int) -> Array:
+    """The net is linear in binary digits, so its block from this place is the first block XOR this point."""
+    from scipy.stats import qmc
+
+    engine = qmc.Sobol(dimensions, bits=_BITS, rng=0)
+    first = engine.random(1)
+    point = (engine.fast_forward(place - 1) if place > 1 else engine).random(1) if place else first
+    return (point.T * 2**_BITS).astype(np.uint32) ^ (first.T * 2**_BITS).astype(np.uint32)
+
+
 class BatchDraws:
     """The first two normals of each step come from a randomly shifted Sobol' net; any others are pseudo-random.
 
-    The net's leading coordinates go to the principal components of each stream's Brownian path. Batches with
-    different numbers are independent, so their means give an honest standard error.
+    The net's leading coordinates go to the principal components of each stream's Brownian path. The batches of one
+    replicate go on along one net. Replicates are independent, so their means give an honest standard error.
     """
 
-    def __init__(self, seed: int, batch: int, steps: int, size: int) -> None:
+    def __init__(self, seed: int, replicate: int, batch: int, steps: int, size: int) -> None:
         self.size = size
-        self.generator = np.random.default_rng([seed, batch])
-        self._steps = steps
+        self.generator = np.random.default_rng([seed, replicate, batch + 1])
+        self._steps, self._components = steps, min(steps, _MOST_COMPONENTS)
+        dimensions = _STREAMS * self._components
+        shift = np.random.default_rng([seed, replicate]).integers(2**_BITS, size=(dimensions, 1), dtype=np.uint32)
+        self._shift = shift ^ _point(dimensions, batch * size)
         self._streams: list[Array] = []
         self._step, self._calls = -1, 0
 
@@ -50,10 +64,8 @@ class BatchDraws:
         from scipy.fft import dct
         from scipy.special import ndtri
 
-        components = min(self._steps, _MOST_COMPONENTS)
-        net = _net(_STREAMS * components, self.size)[number::_STREAMS]
-        shifted = net ^ self.generator.integers(2**_BITS, size=(components, 1), dtype=np.uint32)
-        rest = self.generator.standard_normal((self._steps - components, self.size))
+        shifted = _net(len(self._shift), self.size)[number::_STREAMS] ^ self._shift[number::_STREAMS]
+        rest = self.generator.standard_normal((self._steps - self._components, self.size))
         return dct(np.concatenate([ndtri((shifted + 0.5) / 2**_BITS), rest]), type=4, axis=0, norm="ortho")
 
 

@@ -84,16 +84,12 @@ def simulate(
     ledger: Ledger,
     sampler: HasSampler,
     fee: float,
-    *,
-    size: int,
-    seed: int,
-    batch: int,
+    draws: BatchDraws,
     strategy: Strategy | None = None,
     watch: Callable[[Event], None] | None = None,
 ) -> Paths:
     """One batch of paths of the ledger's policy. A behaviour that optimises needs a strategy."""
-    policy = ledger.policy
-    draws = BatchDraws(seed, batch, len(policy.dates), size)
+    policy, size = ledger.policy, draws.size
     projection = _Projection(ledger, size, watch)
     state: State = {name: np.full(size, float(level)) for name, level in policy.start.state.items()}
     factor, gains = np.full(size, sampler.initial_factor), np.zeros(size)

@@ -4,6 +4,7 @@ Going back from maturity, each date's continuation is a regression of simulated 
 over the whole range. The strategy that this gives is then valued on fresh paths, so it cannot see its own noise.
 """
 
+import functools
 from typing import ClassVar, Literal
 
 import attrs
@@ -15,11 +16,14 @@ from gmwb_core.numerics import BatchDraws, Ledger, Span, Strategy, blank_surface
 from ._regression import Sample, fit_by_lines, fit_in_full
 from ._sampling import SimulationSolver, SimulationValuer
 
-_POINTS_A_LINE = {"fast": 2**11, "standard": 2**13, "fine": 2**15}
+_POINTS_A_LINE = {"fast": 2**13, "standard": 2**16, "fine": 2**18}
 _FACTOR_NODES = 9
-# Batch numbers from here on are kept for the regression, so the valuation's paths are fresh.
-_DESIGN_BATCH = 2**40
+# This replicate is kept for the regression, so the valuation's paths are fresh.
+_DESIGN_REPLICATE = 2**40
+# A learned strategy falls short by more than the other solvers err, so more paths than this would be wasted.
+_LOOSER = 5
 _MOST_LINES = 400
+_DESIGN_MEMORY = 2**23
 
 
 @attrs.frozen(kw_only=True)
@@ -55,26 +59,25 @@ class _Learner(SimulationValuer):
 
     def __init__(self, solver: LeastSquares, policy: Policy) -> None:
         super().__init__(solver, policy)
-        self._points = _POINTS_A_LINE[solver.accuracy]
+        self._points = min(_POINTS_A_LINE[solver.accuracy], 1 << (_DESIGN_MEMORY // len(policy.dates)).bit_length() - 1)
         self._known: tuple[float, Strategy, float] | None = None
-        # One set of factor paths serves as the design on every date.
-        draws = BatchDraws(solver.seed, _DESIGN_BATCH, len(policy.dates), self._points)
-        self._factors = [np.full(self._points, self.sampler.initial_factor)]
-        for index in range(len(policy.dates) - 1):
+        # One set of market paths serves as the design on every date.
+        draws = BatchDraws(solver.seed, _DESIGN_REPLICATE, 0, len(policy.dates), self._points)
+        self._factors, self._moves = [np.full(self._points, self.sampler.initial_factor)], []
+        for index in range(len(policy.dates)):
             draws.next_step()
-            self._factors.append(self.sampler.sample(self._factors[-1], policy.years_to(index), draws).factor)
+            self._moves.append(self.sampler.sample(self._factors[-1], policy.years_to(index), draws))
+            self._factors.append(self._moves[-1].factor)
         levels = np.unique(self._factors)
         if len(levels) <= _FACTOR_NODES:
             self._factor = Factor(levels, continuous=False)
         else:
             self._factor = Factor(np.linspace(*np.quantile(levels, [0.0005, 0.9995]), _FACTOR_NODES))
 
-    def _respond(self, strategy: Strategy, index: int, fee: float, state: dict[str, Array], batch: int) -> Array:
-        """The discounted value on the date of this index, from states just after the last, and the fund's gain."""
+    def _respond(self, strategy: Strategy, index: int, fee: float, state: dict[str, Array]) -> Array:
+        """The discounted value on the date of this index, from states just after the date before."""
         policy, date, period = self.policy, self.policy.dates[index], self.policy.period(index, fee)
-        draws = BatchDraws(self.solver.seed, _DESIGN_BATCH + 1 + index + batch * len(policy.dates), 1, self._points)
-        draws.next_step()
-        move = self.sampler.sample(self._factors[index], period.years, draws)
+        move = self._moves[index]
         fees = Ledger(policy).fee_rates(fee)[0] * period.fee_annuity * state["account"]
         state = {**state, "account": state["account"] * np.exp(period.log_growth + move.log_return)}
         if date is policy.dates[-1]:
@@ -83,8 +86,7 @@ class _Learner(SimulationValuer):
             alive = strategy.decide(index, policy.arrive(state, date), move.factor).values[0]
         dying = policy.deaths[index]
         value = (1 - dying) * alive + dying * policy.die(state, date).cash
-        discounted = fees + period.discount * np.exp(move.log_discount) * value
-        return np.array([discounted, np.expm1(move.log_discount + move.log_return)])
+        return fees + period.discount * np.exp(move.log_discount) * value
 
     def _learn(self, fee: float) -> tuple[Strategy, float]:
         policy = self.policy
@@ -107,15 +109,25 @@ class _Learner(SimulationValuer):
 
                 def respond(line: int, index: int = index, lines: dict[str, Array] = lines) -> Array:
                     state = {name: np.full(self._points, levels[line]) for name, levels in lines.items()}
-                    return self._respond(strategy, index, fee, state | {"account": accounts}, 0)
+                    return self._respond(strategy, index, fee, state | {"account": accounts})
 
                 responses = np.array(parallel_map(respond, range(count)))
-                sample = Sample(accounts, self._factors[index], responses[0, 1], responses[:, 0], lines)
+                sample = Sample(accounts, self._factors[index], self._moves[index], responses, lines)
                 surface.fill(index - 1, fit(sample, surface.accounts, self._factor)[None])
                 advance(1)
         start = {name: np.full(self._points, float(level)) for name, level in policy.start.state.items()}
-        value, gain = np.concatenate([self._respond(strategy, 0, fee, start, batch) for batch in range(4)], axis=1)
-        return strategy, float(policy.start.scale * np.polyfit(gain, value, 1)[1])
+        gains = np.expm1(self._moves[0].log_discount + self._moves[0].log_return)
+        return strategy, float(policy.start.scale * np.polyfit(gains, self._respond(strategy, 0, fee, start), 1)[1])
+
+    @functools.cached_property
+    def _sketcher(self) -> "_Learner":
+        return _Learner(attrs.evolve(self.solver, accuracy="fast"), self.policy)
+
+    def sketch(self, fee: float) -> Solution:
+        return Solution(figures={"value": self._sketcher._learn(fee)[1]})
+
+    def tolerance(self) -> float:
+        return _LOOSER * super().tolerance()
 
     def _learned(self, fee: float) -> tuple[Strategy, float]:
         if self._known is None or self._known[0] != fee:

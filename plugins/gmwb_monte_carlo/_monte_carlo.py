@@ -1,5 +1,6 @@
 """Plain and hybrid Monte Carlo, and the replay of a grid solver's strategy."""
 
+import functools
 from typing import ClassVar
 
 import attrs
@@ -47,6 +48,13 @@ class _Replay(SimulationValuer):
             policy = self.policy.evolve(lattice=None, contract=attrs.evolve(self.policy.contract, fee=fee))
             self._known = fee, Strategy(policy, self.solver.grid_solver().surface(policy))
         return self._known[1]
+
+    @functools.cached_property
+    def _sketcher(self) -> Valuer:
+        return self.solver.grid_solver().prepare(self.policy.evolve(lattice=None))
+
+    def sketch(self, fee: float) -> Solution:
+        return self._sketcher.sketch(fee)
 
     def solve(self, fee: float) -> Solution:
         note = f"This is the value of following the strategy of '{self.solver.replay}': the best is worth no less."

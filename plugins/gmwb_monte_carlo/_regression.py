@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from gmwb_core import Array, Factor
+from gmwb_core import Array, Factor, Move
 
 _KNOT_SPACING = 0.3  # in log A
-_FACTOR_DEGREE = 3
+_FACTOR_DEGREE = 2
 _FULL_DEGREE = 5
 _FULL_POINTS = 60_000
 
@@ -20,7 +20,7 @@ class Sample:
 
     accounts: Array
     factors: Array
-    gains: Array  # of the discounted fund; their mean is 0 in every state
+    move: Move
     responses: Array
     lines: Mapping[str, Array]
 
@@ -57,11 +57,15 @@ def _least_squares(design: Array, responses: Array, weights: Array) -> Array:
 
 
 def _controls(sample: Sample, nodes: Array, factor: Factor) -> Array:
-    """Terms with no conditional mean that absorb most of the noise: hedges in the fund."""
-    hedges = _products(
-        _splines(sample.accounts, nodes, 1.5 * _KNOT_SPACING)[:, 1:], _factor_basis(sample.factors, sample, factor, 1)
-    )
-    return hedges * sample.gains[:, None]
+    """Terms with no conditional mean that absorb most of the noise: hedges in the fund and in the factor."""
+    move, coarse = sample.move, _splines(sample.accounts, nodes, 2 * _KNOT_SPACING)
+    by_factor = _factor_basis(sample.factors, sample, factor, 1)
+    hedges = [_products(coarse[:, 1:], by_factor) * np.expm1(move.log_discount + move.log_return)[:, None]]
+    if len(factor.nodes) > 1:
+        known = np.column_stack([by_factor, sample.factors])
+        surprise = move.factor - known @ np.linalg.lstsq(known, move.factor)[0]
+        hedges.append(coarse * surprise[:, None])
+    return np.hstack(hedges)
 
 
 def fit_by_lines(sample: Sample, nodes: Array, factor: Factor) -> Array:

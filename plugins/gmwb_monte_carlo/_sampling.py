@@ -1,5 +1,6 @@
 """What the simulation solvers share: the choice of sampler, and batches run until the error is small enough."""
 
+import itertools
 import math
 from typing import ClassVar
 
@@ -7,12 +8,12 @@ import attrs
 import numpy as np
 
 from gmwb_core import Array, HasSampler, Model, Policy, Solution, Solver, Valuer, key
-from gmwb_core.numerics import Ledger, Strategy, TreeLattice, parallel_map, progress, simulate
+from gmwb_core.numerics import BatchDraws, Ledger, Strategy, TreeLattice, parallel_map, progress, simulate
 
-_LEAST_BATCHES = 16
-_SKETCH_BATCHES = 2
+_REPLICATES = 20
+_SKETCH_REPLICATES = 2
 # Decisions weighed, over all paths and dates, before the solver gives up on the tolerance.
-_MOST_WORK = {"fast": 1e7, "standard": 6e7, "fine": 6e8}
+_MOST_WORK = {"fast": 1e7, "standard": 7e7, "fine": 6e8}
 _BATCH_SIZES = {"fast": 2**11, "standard": 2**13, "fine": 2**14}
 # Numbers held at once in one array of a batch.
 _BATCH_MEMORY = 2**22
@@ -53,42 +54,46 @@ class SimulationValuer(Valuer):
         self.sampler = sampler_of(policy)
         size = min(_BATCH_SIZES[solver.accuracy], _BATCH_MEMORY // len(policy.dates))
         if solver.paths:
-            size = min(size, solver.paths // _LEAST_BATCHES)
-        self._size = 1 << size.bit_length() - 1
-        self._batches = math.ceil(solver.paths / self._size) if solver.paths else _LEAST_BATCHES
+            size = min(size, solver.paths // _REPLICATES)
+        self._size = 1 << (size.bit_length() - 1)
+        self._batches = math.ceil(solver.paths / (self._size * _REPLICATES)) if solver.paths else 1
 
     def strategy(self, fee: float) -> Strategy | None:
         """What an optimising holder follows."""
         return None
 
-    def _means(self, policy: Policy, fee: float, batches: range) -> Array:
-        """Each batch's mean by channel. Less the gains from holding the account, a path's value is a put's."""
+    def tolerance(self) -> float:
+        return self.solver.tolerance(self.policy)
+
+    def _means(self, policy: Policy, fee: float, batches: range, replicates: int = _REPLICATES) -> Array:
+        """Means by [batch, replicate, channel]. Less the gains from holding the account, a path's value is a put's."""
         ledger, strategy = Ledger(policy), self.strategy(fee)
         sampler = self.sampler if policy.model is self.policy.model else sampler_of(policy)
-        with progress("Simulating", len(batches)) as advance:
+        with progress("Simulating", len(batches) * replicates) as advance:
 
-            def mean(batch: int) -> Array:
-                paths = simulate(
-                    ledger, sampler, fee, size=self._size, seed=self.solver.seed, batch=batch, strategy=strategy
-                )
+            def mean(numbers: tuple[int, int]) -> Array:
+                draws = BatchDraws(self.solver.seed, numbers[1], numbers[0], len(policy.dates), self._size)
+                paths = simulate(ledger, sampler, fee, draws, strategy)
                 advance(1)
                 return (paths.values - paths.gains).mean(axis=1)
 
-            return np.array(parallel_map(mean, batches))
+            means = parallel_map(mean, list(itertools.product(batches, range(replicates))))
+        return np.reshape(means, (len(batches), replicates, -1))
 
     def _figures(self, means: Array) -> dict[str, float]:
-        return dict(zip(Ledger(self.policy).names, map(float, means.mean(axis=0)), strict=True))
+        return dict(zip(Ledger(self.policy).names, map(float, means.mean(axis=(0, 1))), strict=True))
 
     def sketch(self, fee: float) -> Solution:
-        return Solution(figures=self._figures(self._means(self.policy, fee, range(_SKETCH_BATCHES))))
+        return Solution(figures=self._figures(self._means(self.policy, fee, range(1), _SKETCH_REPLICATES)))
 
     def solve(self, fee: float) -> Solution:
-        tolerance, strategy = self.solver.tolerance(self.policy), self.strategy(fee)
-        choices = 1 + sum(map(len, strategy.surface.nodes.values())) / 8 if strategy else 1
-        most = int(_MOST_WORK[self.solver.accuracy] / (self._size * len(self.policy.dates) * choices))
+        tolerance, strategy = self.tolerance(), self.strategy(fee)
+        choices = 1 + sum(map(len, strategy.surface.nodes.values())) / 4 if strategy else 1
+        most = _MOST_WORK[self.solver.accuracy] / (_REPLICATES * self._size * len(self.policy.dates) * choices)
         means = self._means(self.policy, fee, range(self._batches))
-        while (error := _three_standard_errors(means)) > tolerance and not self.solver.paths and len(means) < most:
-            self._batches = min(math.ceil(1.2 * len(means) * (error / tolerance) ** 2), most)
+        # A net is best spread when its size is a power of two.
+        while (error := _three_standard_errors(means)) > tolerance and not self.solver.paths and 2 * len(means) <= most:
+            self._batches *= 2
             means = np.concatenate([means, self._means(self.policy, fee, range(len(means), self._batches))])
         lattice = self.policy.case.lattice
         return Solution(
@@ -96,15 +101,19 @@ class SimulationValuer(Valuer):
             error=error,
             tolerance=tolerance,
             lattice=lattice.kind if lattice else None,
-            grid={"dates": len(self.policy.dates), "paths": self._size * len(means), "batches": len(means)},
+            grid={"dates": len(self.policy.dates), "paths": self._size * len(means) * _REPLICATES},
         )
 
+    def _bumped(self, policy: Policy, fee: float) -> float:
+        # A difference of two runs on the same random numbers needs fewer paths than either.
+        return float(self._means(policy, fee, range(max(self._batches // 8, 1)))[..., -1].mean())
+
     def revalue(self, fee: float, model: Model) -> float:
-        return float(self._means(self.policy.evolve(model=model), fee, range(self._batches))[:, -1].mean())
+        return self._bumped(self.policy.evolve(model=model), fee)
 
     def revalue_account(self, fee: float, account: float) -> float:
-        return float(self._means(self.policy.with_account(account), fee, range(self._batches))[:, -1].mean())
+        return self._bumped(self.policy.with_account(account), fee)
 
 
 def _three_standard_errors(means: Array) -> float:
-    return float(3 * means.std(axis=0, ddof=1).max() / math.sqrt(len(means)))
+    return float(3 * means.mean(axis=0).std(axis=0, ddof=1).max() / math.sqrt(_REPLICATES))
