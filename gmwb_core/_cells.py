@@ -41,6 +41,8 @@ class Spelling:
 
     def number(self, text: str) -> float:
         """The number written; one with a per cent sign is divided by 100. Raises ValueError."""
+        if self.decimal == "." and text.replace(".", "", 1).isdecimal() and len(text) < 300:
+            return float(text)
         bare = text.translate(_DECORATION)
         if bare.startswith("(") and bare.endswith(")"):
             bare = "-" + bare[1:-1]

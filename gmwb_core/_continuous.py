@@ -1,5 +1,8 @@
 """Continuous withdrawals, as the limit of ever more dates."""
 
+from collections.abc import Callable
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -28,7 +31,7 @@ def _weights(counts: tuple[int, ...]) -> list[float]:
 class ContinuousLimit(Valuer):
     """Extrapolates a solver's values at several frequencies. A second, coarser extrapolation measures the error."""
 
-    def __init__(self, solver: Solver, policy: Policy, prepare: "type[Valuer]") -> None:
+    def __init__(self, solver: Solver, policy: Policy, prepare: Callable[[Any, Policy], Valuer]) -> None:
         super().__init__(solver, policy)
         self._counts = _DATES_A_YEAR[solver.accuracy]
         self._valuers = {}

@@ -5,7 +5,7 @@ import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from ._case import FORMAT, Case
 from ._component import Component
@@ -15,6 +15,7 @@ from ._registry import Registry, default_registry
 from ._text import read_text
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Case
+_C = TypeVar("_C", bound=Component)
 DEFAULT_KINDS = {"contract": "gmwb", "behaviour": "static", "solver": "dp"}
 _SECTIONS = ("contract", "riders", "state", "mortality", "model", "behaviour", "solver", "lattice")
 
@@ -22,7 +23,8 @@ _SECTIONS = ("contract", "riders", "state", "mortality", "model", "behaviour", "
 def load_case(source: Source, overrides: Mapping[str, Any] | None = None, *, registry: Registry | None = None) -> Case:
     """Read a case from a TOML or JSON file, a mapping or another case.
 
-    `overrides` replaces keys by their dotted names, as in `{"model.volatility": 0.25}`.
+    `overrides` replaces keys by their dotted names, as in `{"model.volatility": 0.25}`. True or False for a name
+    such as "riders.surrender" switches that rider on or off.
     """
     tables, folder = read_tables(source, overrides)
     try:
@@ -92,6 +94,9 @@ def _overridden(table: Any, names: list[str], value: Any, full_name: str) -> dic
     if not isinstance(table, Mapping):
         raise InputError(f"{full_name}: cannot be set, because it is inside a key that is not a table")
     head, *rest = names
+    if not rest and full_name == f"riders.{head}" and isinstance(value, bool):
+        kept = {name: entry for name, entry in table.items() if value or name != head}
+        return {head: {}} | kept if value else kept
     return {**table, head: _overridden(table.get(head, {}), rest, value, full_name) if rest else value}
 
 
@@ -119,6 +124,12 @@ def _case(tables: Mapping[str, Any], folder: Path, registry: Registry, original:
     return Case(**components, riders=riders, state=state, accuracy=accuracy)
 
 
+def read_component(component: type[_C], table: Any, folder: Path) -> _C:
+    """A component of a known class from its table, such as a command's own settings."""
+    section = component.section()
+    return _Builder(default_registry(), folder, None).fill(component, _table(section, table), section)
+
+
 def _table(name: str, table: Any) -> dict[str, Any]:
     return dict(checked(name, dict(table) if isinstance(table, Mapping) else table, (dict,), {}))
 
@@ -139,7 +150,10 @@ class _Builder:
         where = section if kind else f"{section}.kind"
         kind = kind or checked(where, keys.pop("kind", None) or self._implied_kind(role, keys, section), (str,), {})
         component = self._own.get((role, kind)) or self._registry.find(role, kind, where)
-        fields = declared(component)
+        return self.fill(component, keys, section)
+
+    def fill(self, component: type[Component], keys: dict[str, Any], section: str) -> Any:
+        fields, kind = declared(component), component.kind
         for name in keys:
             if name not in fields:
                 raise InputError(f"{section}.{name}: unknown key for '{kind}'; {suggest(name, [*fields, 'kind'])}")

@@ -52,6 +52,11 @@ class Model(Component, abc.ABC):
         """Today's price of 1 paid in that many years."""
         return math.exp(-self.curve_integral(years))
 
+    def steady(self, years: float) -> bool:
+        """Whether the deterministic rate stays constant that long, so that it does not matter when the clock starts."""
+        slope = self.rate_integral(years) / years
+        return all(abs(self.rate_integral(time) - slope * time) < 1e-11 for time in years * np.linspace(0, 1, 65) ** 2)
+
     def factor_level(self, factor: Array, years: float) -> Array:
         """The factor as a user would quote it, that many years from today."""
         return factor

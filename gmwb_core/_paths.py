@@ -27,6 +27,7 @@ class Event:
     index: int
     name: str
     probability: Array
+    discount: Array  # from today to the time of the cash
     cash: Sequence[Array]
     outcome: Outcome | None
 
@@ -51,7 +52,11 @@ class _Projection:
         for channel, amount in enumerate(cash):
             self.values[channel] += weight * amount
         if self.watch:
-            self.watch(Event(index, name, self.in_force * share, [self.scale * amount for amount in cash], outcome))
+            self.watch(
+                Event(
+                    index, name, self.in_force * share, self.discount, [self.scale * amount for amount in cash], outcome
+                )
+            )
 
     def settle(self, index: int, name: str, share: Array, outcome: Outcome, state: State) -> None:
         self.pay(index, name, share, self.ledger.cash(name, outcome, state), outcome)

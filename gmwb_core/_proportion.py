@@ -52,3 +52,29 @@ def _amounts(rider: Rider, policy: "Policy", date: Date, multiple: float) -> dic
 def _flat(outcome: Outcome) -> Array:
     holder_cash = outcome.cash if outcome.holder_cash is None else outcome.holder_cash
     return np.stack(np.broadcast_arrays(_LEVELS[0], outcome.cash, holder_cash, *outcome.state.values())[1:])
+
+
+def scales_with_premium(policy: "Policy", doubled: "Policy") -> bool:
+    """Whether every amount in the rules doubles, given the same case with the premium and its money keys doubled."""
+    for name, variable in policy.variables.items():
+        if not np.isclose(2 * variable.initial, doubled.variables[name].initial, rtol=1e-9, atol=0):
+            return False
+    stride = len(policy.dates) // 50 + 1
+    indices = [*range(0, len(policy.dates) - 1, stride), len(policy.dates) - 1]
+    return all(np.allclose(2 * _rules(policy, n), _rules(doubled, n), rtol=1e-9, atol=0) for n in indices)
+
+
+def _rules(policy: "Policy", index: int) -> Array:
+    levels, date = iter(policy.contract.premium * _LEVELS), policy.dates[index]
+    state = {name: next(levels) for name in ("account", *policy.variables)}
+    outcomes = [policy.die(state, date), policy.mature(state, date)]
+    state = dict(policy.arrive(state, date))
+    choices = policy.choices(state, date, {name: np.zeros(0) for name in policy.variables})
+    choices = [attrs.evolve(choice, withdrawal=np.nan_to_num(choice.withdrawal)) for choice in choices]
+    outcomes += [policy.take(state, date, choice, date.period) for choice in choices]
+    shares = [
+        policy.contract.premium * (choice.probability + 0 * _LEVELS[0])
+        for choice in choices
+        if choice.probability is not None
+    ]
+    return np.vstack([*map(_flat, outcomes), *shares])

@@ -1,6 +1,7 @@
 """One reader for every table: CSV in any common dialect, XLSX and Parquet all become rows of text."""
 
 import collections
+import contextlib
 import csv
 import datetime
 import itertools
@@ -38,11 +39,11 @@ class Table:
         if signature == b"\xd0\xcf\x11\xe0":
             self.refuse("is in the old Excel format; save it as XLSX or CSV")
         self._source = {b"PK\x03\x04": self._workbook_rows, b"PAR1": self._parquet_rows}.get(signature, self._text_rows)
-        self._separator = self._find_separator() if self._source == self._text_rows else ""
+        self.separator = self._find_separator() if self._source == self._text_rows else ""
         sample = list(itertools.islice(self.rows(), 5 * _SAMPLE_LINES))
         if not sample:
             self.refuse("is empty")
-        self.spelling = Spelling.judged_from((cell for row in sample for cell in row.cells), self._separator)
+        self.spelling = Spelling.judged_from((cell for row in sample for cell in row.cells), self.separator)
 
     def refuse(self, cause: str, line: int | None = None) -> NoReturn:
         raise InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
@@ -101,7 +102,7 @@ class Table:
     def _text_rows(self) -> Iterator[tuple[int, list[str]]]:
         with open_text(self.path) as stream:
             lines = (line.replace("\x1a", "").replace("\ufeff", "") for line in stream)
-            reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True)
+            reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
             try:
                 for cells in reader:
                     if reader.line_num > 1 or not "".join(cells[:1]).lower().startswith("sep="):
@@ -110,16 +111,27 @@ class Table:
                 self.refuse(f"is not a readable table: {error}", reader.line_num)
 
     def _workbook_rows(self) -> Iterator[tuple[int, list[str]]]:
-        openpyxl = require("openpyxl", "data", f"{self.path}: reading XLSX")
-        with open_bytes(self.path) as file:
-            try:
-                book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError):
-                self.refuse("is not a readable XLSX workbook")
-            sheet = self._chosen_sheet(book.worksheets)
-            sheet.reset_dimensions()
-            for line, cells in enumerate(sheet.iter_rows(), 1):
+        with contextlib.ExitStack() as files:
+            results: Iterator[tuple[int, Sequence[Any]]] | None = None
+            for line, cells in self._sheet_rows(files, results_only=False):
+                if any(cell.data_type == "f" for cell in cells):
+                    # A formula stands for its stored result; one that has none stays text.
+                    results = results or self._sheet_rows(files, results_only=True)
+                    stored = next(row for number, row in results if number == line)
+                    cells = [own if new.value is None else new for own, new in zip(cells, stored, strict=True)]
                 yield line, [_workbook_text(cell) for cell in cells]
+
+    def _sheet_rows(self, files: contextlib.ExitStack, results_only: bool) -> Iterator[tuple[int, Sequence[Any]]]:
+        openpyxl = require("openpyxl", "data", f"{self.path}: reading XLSX")
+        try:
+            book = openpyxl.load_workbook(
+                files.enter_context(open_bytes(self.path)), read_only=True, data_only=results_only
+            )
+        except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError):
+            self.refuse("is not a readable XLSX workbook")
+        sheet = self._chosen_sheet(book.worksheets)
+        sheet.reset_dimensions()
+        return enumerate(sheet.iter_rows(), 1)
 
     def _chosen_sheet(self, sheets: Sequence[Any]) -> Any:
         names = [sheet.title for sheet in sheets]
@@ -153,6 +165,8 @@ def _holds_table(rows: Iterable[Sequence[Any]]) -> bool:
 def _workbook_text(cell: Any) -> str:
     if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
         return f"{cell.value * 100:.15g}%"
+    if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
+        return str(cell.value).zfill(len(cell.number_format))
     return as_text(cell.value)
 
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from ._loading import parse_settings, parse_value
+from ._loading import parse_settings
 
-__all__ = ["AsJson", "CaseFile", "Settings", "parse_settings", "parse_value", "print_json", "print_table", "tell"]
+__all__ = ["AsJson", "CaseFile", "Settings", "parse_settings", "print_json", "print_table", "tell"]
 
 CaseFile = Annotated[Path, Parameter(help="The case file, in TOML or JSON.")]
 AsJson = Annotated[bool, Parameter(name="--json", negative="", help="Print one JSON object instead of a table.")]

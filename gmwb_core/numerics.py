@@ -12,10 +12,11 @@ from ._interpolation import interpolation_matrix
 from ._matrices import expm
 from ._paths import Event, Paths, simulate
 from ._progress import progress
+from ._proportion import money_keys, scales_with_premium
 from ._strategy import Decision, Strategy, blank_surface
 from ._threads import core_count, one_core, parallel_map, single_threaded_blas
 from ._tree import Tree, TreeLattice, diffusion_levels
-from ._valuation import resolve
+from ._valuation import model_slope, resolve
 
 __all__ = [
     "BatchDraws",
@@ -39,11 +40,14 @@ __all__ = [
     "diffusion_levels",
     "expm",
     "interpolation_matrix",
+    "model_slope",
     "moment_matched",
+    "money_keys",
     "one_core",
     "parallel_map",
     "progress",
     "resolve",
+    "scales_with_premium",
     "simulate",
     "single_threaded_blas",
 ]

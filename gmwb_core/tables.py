@@ -2,7 +2,7 @@
 
 from ._cells import Spelling, date_order, date_readings, plain_name
 from ._errors import require, suggest
-from ._loading import read_tables
+from ._loading import parse_value, read_component, read_tables
 from ._tables import Row, Table, as_text
 from ._text import cached_by_file, read_text, starts_like_markup, written_whole
 
@@ -14,7 +14,9 @@ __all__ = [
     "cached_by_file",
     "date_order",
     "date_readings",
+    "parse_value",
     "plain_name",
+    "read_component",
     "read_tables",
     "read_text",
     "require",

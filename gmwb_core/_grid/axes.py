@@ -45,7 +45,7 @@ class Layout:
 
     landings: Mapping[str, Array]  # levels that are hit exactly
     tops: Mapping[str, float]  # infinite for a variable that follows the account
-    accounts: tuple[float, float]  # the least and greatest starting account
+    account: float  # the greatest starting account
     continuous: frozenset[str] = frozenset()
     covered: frozenset[str] = frozenset()  # wanted at every node on every date, reachable or not
 
@@ -66,8 +66,7 @@ def first_layout(policy: Policy) -> Layout:
     for name, variable in policy.variables.items():
         start = max(variable.initial, landings[name][0], 1e-6 * policy.contract.premium)
         tops[name] = max(start * variable.growth, landings[name].max())
-    account = float(policy.start.state["account"])
-    return Layout(landings, tops, (account, account))
+    return Layout(landings, tops, float(policy.start.state["account"]))
 
 
 def span_of(policy: Policy, layout: Layout, level: int) -> Span:
@@ -86,7 +85,7 @@ def span_of(policy: Policy, layout: Layout, level: int) -> Span:
         # The guarantee follows the account up, so the account's own tail matters, weighted by its size.
         drift = model.rate_integral(policy.horizon) - model.dividend_yield * policy.horizon
         headroom += 0.9 * spread + max(drift + model.deviation(policy.horizon) ** 2 / 2, 0.0)
-    high = max(premium, layout.accounts[1], *known, *starts) * math.exp(min(headroom, 40.0))
+    high = max(premium, layout.account, *known, *starts) * math.exp(min(headroom, 40.0))
     # With two continuous variables their error leads, and the account and factor can be a level coarser.
     fineness = LEVEL_RATIO ** (level - (len(layout.continuous) > 1))
     spacing = 0.036 * (min(max(model.deviation(period), 0.02), 0.35) / 0.2) ** 0.75 / fineness

@@ -95,6 +95,24 @@ class Induction:
         parallel_map(decide, decisions.parts, decisions.outcomes * blocks > _WORTH_THREADS)
         return values
 
+    def partial_steps(self, index: int, values: Array, waits: list[float], out: Array) -> None:
+        """A survivor's values on that date as seen each wait earlier: out[channel, row, account node, wait]."""
+        policy, date = self.policy, self.policy.dates[index]
+        periods = [policy.period(index, self.fee, self.model, wait) for wait in waits]
+        mortality = policy.case.mortality
+        deaths = [mortality.death_probabilities([date.time - w, date.time])[0] if mortality else 0.0 for w in waits]
+        death = self.plan.death(index)
+        if policy.nonlinear_rider:
+            for place, (dying, period) in enumerate(zip(deaths, periods, strict=True)):
+                mixed = (1 - dying) * values + dying * death[..., None]
+                out[..., place] = self.continuation(mixed, period) @ self.stepper.factor.start
+            return
+        rates = self.plan.ledger.fee_rates(self.fee)
+        for channel in range(len(values)):
+            self.stepper.roll_to_today(values[channel], death[channel], np.array(deaths), periods, out[channel])
+        if any(rates):
+            out += np.stack([self.fees(rates, period) for period in periods], axis=3)
+
     def today(self) -> Array:
         """Each channel's value at every account node, for today's factor and the policy's own row."""
         ((_, _, values),) = collections.deque(self.dates(), maxlen=1)

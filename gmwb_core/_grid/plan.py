@@ -63,33 +63,42 @@ class Plan:
         self.start_row = int(grid.rows_at(starts)[0])
         self.rows = [np.union1d(self._seeds, [self.start_row]) if layout.covered else self._seeds]
         self.decisions: list[Decisions] = []
-        self.work = self._held = 0.0
+        self.work = self.held = 0.0
         self._choices_per_row = 0.0
-        memo: DateMemo[Decisions] = DateMemo()
+        self._memo: DateMemo[Decisions] = DateMemo()
+        self._payoffs: DateMemo[Array] = DateMemo()
         for index, date in enumerate(policy.dates[:-1]):
             rows, years = self.rows[-1], policy.years_to(index + 1)
             self._check_memory(len(rows))
-            decisions = memo.get((rows.tobytes(), years), date, lambda date, i=index: self._decisions(date, i))  # type: ignore[misc]
+            decisions = self._memo.get((rows.tobytes(), years), date, lambda date, i=index: self._decisions(date, i))  # type: ignore[misc]
             self.work += self._date_work(len(rows), decisions.outcomes, decisions.kept)
             self.decisions.append(decisions)
             self.rows.append(decisions.next_rows)
         self._check_memory(len(self.rows[-1]))
         self.work += self._date_work(len(self.rows[-1]), 0, kept=True)
-        self.maturity = self._payoff(policy.dates[-1], self.rows[-1], "maturity")
-        self._deaths: DateMemo[Array] = DateMemo()
+        self.maturity = self._remembered(len(self.decisions), "maturity")
 
     def death(self, index: int) -> Array:
         """What death pays on the date of this index, shaped [channel, row, account]."""
+        if self.held > 1.2 * self._budget.stencils:
+            return self._payoff(self.ledger.policy.dates[index], self.rows[index], "death")
+        return self._remembered(index, "death")
+
+    def reads_age(self) -> bool:
+        """Whether the rules depend on the holder's age."""
+        for index in range(len(self.rows)):
+            self._remembered(index, "death")
+        return bool({"age", "younger_than"} & (self._memo.asked() | self._payoffs.asked()))
+
+    def _remembered(self, index: int, event: str) -> Array:
         rows, date = self.rows[index], self.ledger.policy.dates[index]
-        if self._held > 1.2 * self._budget.stencils:
-            return self._payoff(date, rows, "death")
-        return self._deaths.get(rows.tobytes(), date, lambda date: self._payoff(date, rows, "death"))
+        return self._payoffs.get((event, rows.tobytes()), date, lambda date: self._payoff(date, rows, event))
 
     def _payoff(self, date: Date, rows: Array, event: str) -> Array:
         size = max(_CHUNK_OUTCOMES // (5 * len(self.grid.accounts)), 1)
         pieces = [rows[first : first + size] for first in range(0, len(rows), size)]
         paid = np.concatenate(parallel_map(lambda piece: payoff(self.ledger, self.grid, date, piece, event), pieces), 1)
-        self._held += paid.nbytes
+        self.held += paid.nbytes
         return paid
 
     def _date_work(self, rows: int, outcomes: float, kept: bool) -> float:
@@ -121,7 +130,7 @@ class Plan:
         choices_per_row = len(sample.order) / (len(sample.starts) - 1)
         self._choices_per_row = max(self._choices_per_row, choices_per_row)
         stencil_bytes = sum(array.nbytes for array in sample.stencil) * len(pieces)
-        kept = self._held + stencil_bytes <= self._budget.stencils
+        kept = self.held + stencil_bytes <= self._budget.stencils
         ahead = self._date_work(len(rows), choices_per_row * len(rows) * nodes, kept)
         if self.work + ahead * (len(ledger.policy.dates) - index) > self._budget.work:
             raise TooLargeError("it would take longer than solver.max_minutes allows")
@@ -145,7 +154,7 @@ class Plan:
             if chunk is None:
                 parts.append(lambda piece=piece: renumbered(build(piece)))  # type: ignore[misc]
             else:
-                self._held += sum(array.nbytes for array in renumbered(chunk).stencil)
+                self.held += sum(array.nbytes for array in renumbered(chunk).stencil)
                 parts.append(lambda chunk=chunk: chunk)  # type: ignore[misc]
         return Decisions(parts, next_rows, sum(outcomes for _, outcomes in surveyed), kept)
 

@@ -23,7 +23,7 @@ from .stepper import Stepper
 if TYPE_CHECKING:
     from .solver import GridSolver
 
-FIRST_LEVEL = {"fast": -1, "standard": 0, "fine": 2}
+_FIRST_LEVEL = {"fast": -1, "standard": 0, "fine": 2}
 _FURTHER_LEVELS = 5
 # Units of work that one core does in a minute, roughly. Limits count work, not time, so that results repeat.
 _WORK_A_MINUTE = 2e10
@@ -61,12 +61,14 @@ class GridValuer(Valuer):
         super().__init__(solver, policy)
         self.ledger = ledger or Ledger(policy)
         self.layout = layout or first_layout(policy)
-        self.finest = FIRST_LEVEL[solver.accuracy]
+        self.first_level = self.finest = _FIRST_LEVEL[solver.accuracy]
         self._coarsest = self.finest - 2
         self._levels: dict[int, Level[Stepper]] = {}
+        self._continuum = False
         self._curves: dict[tuple[int, float], Array] = {}
         try:
             reachable = self.level(self._coarsest).plan  # learns the layout cheaply
+            self._continuum = bool(self.layout.continuous)
             if cover is not None:
                 cover |= reachable.varying()
                 self.layout = attrs.evolve(self.layout, covered=cover, continuous=cover | self.layout.continuous)
@@ -82,8 +84,8 @@ class GridValuer(Valuer):
     def level(self, number: int, share: float = 1.0) -> Level[Stepper]:
         """The plan and stepper of a level, built within that share of the limit on work."""
         if number not in self._levels:
-            # Coarser levels are held too, and take less than as much again.
-            stencils = self.solver.memory_gb * 1e9 / 2 ** (1 + max(self.finest - number, 0))
+            held = sum(level.plan.held for level in self._levels.values())
+            stencils = 0.6e9 * self.solver.memory_gb - held
             work = share * self.solver.max_minutes * _WORK_A_MINUTE
             budget = Budget(self.solver.memory_gb * 1e9, stencils, work)
             stepper = functools.partial(self.solver.stepper, self.policy, self.policy.model)
@@ -122,19 +124,16 @@ class GridValuer(Valuer):
         return Solution(figures=self._figures(self._values(self._coarsest, fee)))
 
     def tolerance(self) -> float:
-        return self.solver.tolerance(self.policy, continuum=bool(self.layout.continuous))
+        return self.solver.tolerance(self.policy, continuum=self._continuum)
 
-    def refine(self) -> bool:
-        """Move on to the next level, if the limits allow."""
-        if self.finest >= FIRST_LEVEL[self.solver.accuracy] + _FURTHER_LEVELS:
+    def reaches(self, number: int) -> bool:
+        """Whether the limits allow that further level."""
+        if number > self.first_level + _FURTHER_LEVELS:
             return False
-        if self.finest - 2 != self._coarsest:
-            self._levels.pop(self.finest - 2, None)
         try:
-            self.level(self.finest + 1, _REFINING_SHARE[self.solver.accuracy])
+            self.level(number, _REFINING_SHARE[self.solver.accuracy])
         except TooLargeError:
             return False
-        self.finest += 1
         return True
 
     def error(self, values: Sequence[Array]) -> Array:
@@ -143,7 +142,8 @@ class GridValuer(Valuer):
     def solve(self, fee: float) -> Solution:
         values = [self._values(number, fee) for number in range(self.finest - 2, self.finest + 1)]
         counted = 1 + self.policy.holder_view
-        while (error := float(self.error(values)[:counted].max())) > self.tolerance() and self.refine():
+        while (error := float(self.error(values)[:counted].max())) > self.tolerance() and self.reaches(self.finest + 1):
+            self.finest += 1
             values.append(self._values(self.finest, fee))
         stepper = self.level(self.finest).stepper
         return Solution(

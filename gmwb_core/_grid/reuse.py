@@ -45,10 +45,14 @@ class DateMemo(Generic[_T]):
 
     def get(self, inputs: Hashable, date: Date, compute: Callable[[Date], _T]) -> _T:
         known = self._known.setdefault(inputs, [])
-        for reads, result in reversed(known[-8:]):
+        for reads, result in reversed(known[-64:]):
             if _answers_alike(date, reads):
                 return result
         reads = {}
         result = compute(cast(Date, _Watched(date, reads)))
         known.append((reads, result))
         return result
+
+    def asked(self) -> set[str]:
+        """The names of all that has been read from any date."""
+        return {name for known in self._known.values() for reads, _ in known for name, _ in reads}

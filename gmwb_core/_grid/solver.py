@@ -1,6 +1,7 @@
 """The base of solvers that differ only in how they roll values back between dates."""
 
 import abc
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import attrs
@@ -10,7 +11,9 @@ from .._keys import key
 from .._model import Model
 from .._policy import Policy
 from .._solver import Solver, Valuer
+from .._types import Array
 from .axes import Span
+from .ledger import Ledger
 from .stepper import Stepper
 
 if TYPE_CHECKING:
@@ -38,13 +41,30 @@ class GridSolver(Solver):
             return f"the '{policy.nonlinear_rider.kind}' rider makes the holder's valuation nonlinear"
         return continuous_objection(policy)
 
-    def prepare(self, policy: Policy) -> Valuer:
+    def prepare(self, policy: Policy, ledger: type[Ledger] = Ledger) -> Valuer:
+        """As for any solver; a ledger with further channels adds them to each solution's figures."""
         from .refinement import GridValuer  # deferred, as it loads the compiler
 
-        return ContinuousLimit(self, policy, GridValuer) if policy.continuous else GridValuer(self, policy)
+        def dated(solver: Solver, policy: Policy) -> Valuer:
+            return GridValuer(self, policy, ledger(policy))
+
+        return ContinuousLimit(self, policy, dated) if policy.continuous else dated(self, policy)
 
     def surface(self, policy: Policy) -> "Surface":
         """The value just after every date, in every state, at the policy's own fee."""
         from .surface import solved_surface
 
         return solved_surface(self, policy)
+
+    def value_states(
+        self, groups: Sequence[tuple[Policy, Mapping[str, Array]]], greeks: Sequence[str] = ()
+    ) -> list[dict[str, Array]]:
+        """Value many states in force, with one induction for each policy. The policies differ in mortality alone.
+
+        States are arrays of "time", "account" and every variable. None is earlier than its policy, and they may be
+        later only if the model is steady. Each result has arrays of the ledger's channels, "delta", "error",
+        "tolerance", and the `greeks` asked for: "vega" and "rho".
+        """
+        from .many import value_states
+
+        return value_states(self, groups, greeks)

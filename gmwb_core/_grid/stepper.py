@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from .._model import Factor
 from .._policy import Period
@@ -38,14 +39,15 @@ class Stepper(abc.ABC):
         """The period's law node by node. Only a solver that takes nonlinear valuations needs it."""
         raise NotImplementedError
 
-    def roll_to_today(self, values: Array, periods: list[Period]) -> list[Array]:
-        """For each period, the values rolled back over it and taken at today's factor: [row, account node]."""
-        out = values.copy()
-        rolled = []
-        for period in periods:
-            self.roll(values, period, out)
-            rolled.append(out @ self.factor.start)
-        return rolled
+    def roll_to_today(self, values: Array, death: Array, deaths: Array, periods: list[Period], out: Array) -> None:
+        """Roll back over each period, with its probability of `death`, and take the result at today's factor.
+
+        `death` is laid out [row, account node], and `out` [row, account node, period].
+        """
+        rolled = np.empty_like(values)
+        for place, (dying, period) in enumerate(zip(deaths, periods, strict=True)):
+            self.roll((1 - dying) * values + dying * death[..., None], period, rolled)
+            out[..., place] = rolled @ self.factor.start
 
     def settings(self) -> Mapping[str, Any]:
         """Anything besides node counts that a result should record."""

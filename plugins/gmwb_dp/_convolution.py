@@ -33,7 +33,6 @@ class _Law:
     frequencies: Array
     spectrum: Array  # [frequency, next factor node, factor node]
     bond: Array  # the same at power 0, for the empty account
-    padding: Array  # for each padding point, the weights of u at the first and the last two nodes
 
 
 def _smooth_size(least: int) -> int:
@@ -48,12 +47,17 @@ class Convolution(Stepper):
         self.factor, self.lattice = discrete.factor, lattice
         self.accounts = span.log_accounts(span.spacing)
         self._laws: dict[tuple[float, int], _Law] = {}
+        self._today: dict[tuple[float, ...], tuple[Array, Array]] = {}
+        self._paddings: dict[int, Array] = {}
         self._plain_spectra: dict[tuple[float, int], Array] = {}
 
-    def _law(self, period: Period) -> _Law:
+    def _size(self, period: Period) -> int:
         drift = _USUAL_DRIFT * 2 ** math.ceil(math.log2(max(abs(period.log_growth) / _USUAL_DRIFT, 1)))
-        size = _smooth_size(len(self.accounts) + math.ceil((self._reach * self._width + 2 * drift) / self._spacing))
-        label = (round(period.years, 12), size)
+        return _smooth_size(len(self.accounts) + math.ceil((self._reach * self._width + 2 * drift) / self._spacing))
+
+    def _law(self, period: Period, size: int | None = None) -> _Law:
+        size = size or self._size(period)
+        label = (round(period.years, 9), size)
         if label not in self._laws:
             if len(self._laws) > 32:
                 self._laws.clear()
@@ -61,7 +65,7 @@ class Convolution(Stepper):
             frequencies = frequencies[: self._bandwidth(frequencies, period.years)]
             transform = self._discrete.transform(np.append(0, 1 + 1j * frequencies), period.years).transpose(0, 2, 1)
             spectrum, bond = np.ascontiguousarray(transform[1:]), np.ascontiguousarray(transform[0].real)
-            self._laws[label] = _Law(size, frequencies, spectrum, bond, self._padding(size))
+            self._laws[label] = _Law(size, frequencies, spectrum, bond)
         return self._laws[label]
 
     def _bandwidth(self, frequencies: Array, years: float) -> int:
@@ -74,7 +78,10 @@ class Convolution(Stepper):
         return int(alive[-1] + 1) * stride
 
     def _padding(self, size: int) -> Array:
-        """V goes on linearly beyond both ends, and far from both the two extensions blend."""
+        """V goes on linearly beyond both ends, and far from both the two extensions blend.
+
+        For each padding point, the weights of u at the first node and at the last two.
+        """
         count = size - len(self.accounts) + 1
         steps = np.arange(1, count + 1)
         beyond = -np.expm1(-steps * self._spacing) / math.expm1(self._spacing)
@@ -82,31 +89,54 @@ class Convolution(Stepper):
         share = share**3 * (10 - 15 * share + 6 * share**2)
         return np.stack([share, -(1 - share) * beyond, (1 - share) * (1 + beyond)], axis=1)
 
-    def _forward(self, values: Array, law: _Law) -> Array:
-        padded = np.empty((len(values), law.size, values.shape[2]))
-        _kernels.to_bounded(values, self.accounts, law.padding, padded)
-        return np.fft.rfft(padded, axis=1)
-
     def _phase(self, law: _Law, period: Period) -> Array:
         return period.discount * np.exp((1 + 1j * law.frequencies) * period.log_growth)
 
     def roll(self, values: Array, period: Period, out: Array) -> None:
         law = self._law(period)
-        phase, bond = self._phase(law, period), period.discount * law.bond
-        rows = max(_BLOCK // (law.size * values.shape[2]), 1)
+        self._convolve(values, law.size, law.spectrum, self._phase(law, period), period.discount * law.bond, out)
 
-        def roll_rows(first: int) -> None:
+    def _convolve(self, values: Array, size: int, spectra: Array, phase: Array | None, bond: Array, out: Array) -> None:
+        if size not in self._paddings:
+            self._paddings[size] = self._padding(size)
+        rows = max(_BLOCK // (size * values.shape[2]), 1)
+
+        def convolve_rows(first: int) -> None:
             block = values[first : first + rows]
-            spectrum = self._forward(block, law)
-            kept = spectrum[:, : len(phase)] * phase[:, None]
-            if values.shape[2] == 1:
-                kept *= law.spectrum[:, 0]
-            else:
-                kept = (kept.transpose(1, 0, 2) @ law.spectrum).transpose(1, 0, 2)
-            bounded = np.ascontiguousarray(np.fft.irfft(kept, law.size, axis=1))
+            padded = np.empty((len(block), size, block.shape[2]))
+            _kernels.to_bounded(block, self.accounts, self._paddings[size], padded)
+            kept = np.fft.rfft(padded, axis=1)[:, : len(spectra)]
+            if phase is not None:
+                kept *= phase[:, None]
+            kept = (
+                kept * spectra[:, 0] if block.shape[2] == 1 else (kept.transpose(1, 0, 2) @ spectra).transpose(1, 0, 2)
+            )
+            bounded = np.ascontiguousarray(np.fft.irfft(kept, size, axis=1))
             _kernels.from_bounded(bounded, block, bond, self.accounts, out[first : first + rows])
 
-        parallel_map(roll_rows, range(0, len(values), rows))
+        parallel_map(convolve_rows, range(0, len(values), rows))
+
+    def roll_to_today(self, values: Array, death: Array, deaths: Array, periods: list[Period], out: Array) -> None:
+        """One roll in which the periods stand in for the factor's nodes, and death is one more node to come from."""
+        size, factors = max(map(self._size, periods)), values.shape[2]
+        rows = [self._from_today(period, size) for period in periods]
+        spectra = np.zeros((max(len(spectrum) for spectrum, _ in rows), factors + 1, len(periods)), complex)
+        for place, (spectrum, _) in enumerate(rows):
+            spectra[: len(spectrum), :, place] = spectrum
+        shares = np.vstack([np.tile(1 - deaths, (factors, 1)), deaths])
+        bonds = np.stack([bond for _, bond in rows], axis=1) * shares
+        self._convolve(np.concatenate([values, death[..., None]], axis=2), size, spectra * shares, None, bonds, out)
+
+    def _from_today(self, period: Period, size: int) -> tuple[Array, Array]:
+        label = (round(period.years, 9), size, round(period.log_growth, 10), round(period.discount, 10))
+        if label not in self._today:
+            law, start = self._law(period, size), self.factor.start
+            spectrum, bond = (
+                law.spectrum @ start * self._phase(law, period)[:, None],
+                period.discount * law.bond @ start,
+            )
+            self._today[label] = np.column_stack([spectrum, spectrum.sum(axis=1)]), np.append(bond, bond.sum())
+        return self._today[label]
 
     def direct_law(self, period: Period) -> DirectLaw:
         law = self._law(period)

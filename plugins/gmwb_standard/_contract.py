@@ -8,6 +8,8 @@ import numpy as np
 
 from gmwb_core import Array, Contract, Date, Outcome, Schedule, State, Variable, key
 
+from ._ratchet import full_instalment
+
 # An amount that equals G but for rounding is no excess withdrawal.
 _ROUNDING = 1 + 1e-9
 
@@ -55,7 +57,7 @@ class GMWB(Contract):
         return [Variable("benefit", self.premium, corners=tuple(corners.tolist()), spacing=spacing)]
 
     def guaranteed(self, state: State, date: Date) -> Array:
-        return np.minimum(date.guaranteed, state["benefit"])
+        return np.minimum(full_instalment(state, date), state["benefit"])
 
     def limit(self, state: State, date: Date) -> Array:
         if self.withdrawal_limit == "benefit":
@@ -77,8 +79,9 @@ class GMWB(Contract):
                 excess = np.minimum(account, benefit) - targets
             else:
                 excess = amounts * np.minimum(account / np.maximum(benefit, 1e-300), 1)
-            small = amounts <= date.guaranteed * _ROUNDING
-            amounts = np.where(small, amounts, np.where(excess > date.guaranteed, excess, np.nan))
+            instalment = full_instalment(state, date)
+            small = amounts <= instalment * _ROUNDING
+            amounts = np.where(small, amounts, np.where(excess > instalment, excess, np.nan))
         whole = np.stack(np.broadcast_arrays(account, benefit))
         return np.concatenate([whole, np.broadcast_to(amounts, (len(amounts), *whole.shape[1:]))])
 
@@ -88,7 +91,7 @@ class GMWB(Contract):
         base = np.maximum(benefit - amount, 0)
         if self.excess_reduction != "dollar":
             cap = left if self.excess_reduction == "reset" else benefit * left / np.maximum(account, 1e-300)
-            base = np.where(amount > date.guaranteed * _ROUNDING, np.minimum(base, cap), base)
+            base = np.where(amount > full_instalment(state, date) * _ROUNDING, np.minimum(base, cap), base)
         penalty = date.penalty * np.maximum(amount - self.guaranteed(state, date), 0)
         return Outcome(
             {**state, "account": left, "benefit": base}, amount - penalty, withdrawal=amount, penalty=penalty

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import attrs
 import numpy as np
 
-from gmwb_core import Date, Outcome, Rider, State, Variable, key
+from gmwb_core import Case, Date, Outcome, Rider, State, Variable, key
 
 
 @attrs.frozen(kw_only=True)
@@ -17,8 +17,9 @@ class DeathBenefit(Rider):
     kind: ClassVar[str] = "death-benefit"
     phase: ClassVar[int] = 10
 
-    guarantee: Literal["benefit", "penalised", "roll-up"] = key(
-        "B; (1 - k) B; or the state variable death_base, which starts at the premium and falls by each withdrawal.",
+    guarantee: Literal["benefit", "penalised", "roll-up", "income-base"] = key(
+        "B; (1 - k) B; the state variable death_base, which starts at the premium and falls by each withdrawal; "
+        "or the income_base of a ratchet or deferral.",
         "benefit",
     )
     rate: float = key("The continuous rate at which death_base grows.", 0.0, at_least=0, at_most=0.2, unit="decimal")
@@ -26,6 +27,10 @@ class DeathBenefit(Rider):
     def check(self) -> None:
         if self.rate and self.guarantee != "roll-up":
             self.refuse("rate", f'has no effect with guarantee = "{self.guarantee}"; set guarantee = "roll-up"')
+
+    def check_case(self, case: Case) -> None:
+        if self.guarantee == "income-base" and all(rider.anchor != "income_base" for rider in case.riders):
+            self.refuse("guarantee", '"income-base" needs the ratchet or the deferral rider')
 
     def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
         if self.guarantee != "roll-up":
@@ -47,7 +52,7 @@ class DeathBenefit(Rider):
         return outcome.with_state(death_base=np.maximum(state["death_base"] - outcome.withdrawal, 0))
 
     def on_death(self, outcome: Outcome, state: State, date: Date) -> Outcome:
-        floor = state["death_base" if self.guarantee == "roll-up" else "benefit"]
+        floor = state[{"roll-up": "death_base", "income-base": "income_base"}.get(self.guarantee, "benefit")]
         if self.guarantee == "penalised":
             floor = floor * (1 - date.penalty)
         return outcome.with_cash(np.maximum(outcome.cash, floor))

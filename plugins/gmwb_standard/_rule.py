@@ -8,6 +8,8 @@ import numpy as np
 
 from gmwb_core import Array, Behaviour, Choice, Date, Menu, Schedule, State, key
 
+from ._ratchet import full_instalment
+
 
 @attrs.frozen(kw_only=True)
 class Rule(Behaviour):
@@ -37,11 +39,13 @@ class Rule(Behaviour):
 
     def choices(self, state: State, date: Date, menu: Menu) -> Sequence[Choice]:
         if self.withdrawal is None:
-            wanted = date.guaranteed * date.entry(1.0 if self.share is None else self.share)
+            share = date.entry(1.0 if self.share is None else self.share)
+            wanted, beyond = share * full_instalment(state, date), share > 1
         else:
             wanted = date.entry(self.withdrawal) * date.period
+            beyond = wanted > date.guaranteed * (1 + 1e-9)
         # Up to G the rule takes what is guaranteed; it goes beyond only if it asks for more than G.
-        amount = np.minimum(wanted, menu.guaranteed if wanted <= date.guaranteed * (1 + 1e-9) else menu.limit)
+        amount = np.minimum(wanted, menu.limit if beyond else menu.guaranteed)
         rate = date.entry(self.lapse)
         if not rate:
             return [Choice(withdrawal=amount)]

@@ -1,0 +1,58 @@
+"""`gmwb book`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from gmwb_core.commands import AsJson, CaseFile, Settings, parse_settings, print_json, print_table, tell
+
+from ._run import value_book_file
+from ._summary import BookSummary
+
+
+def book(
+    case: CaseFile,
+    policies: Annotated[Path, Parameter(help="One policy a row, in CSV, XLSX or Parquet.")],
+    /,
+    *,
+    out: Annotated[Path, Parameter(help="The results file: .csv, .xlsx or .parquet.")],
+    by: Annotated[str | None, Parameter(help="A column of the policies to give totals by.")] = None,
+    vega: Annotated[bool, Parameter(negative="", help="Add each policy's vega.")] = False,
+    rho: Annotated[bool, Parameter(negative="", help="Add each policy's rho.")] = False,
+    scheduler: Annotated[str | None, Parameter(help="The address of a Dask scheduler to run on.")] = None,
+    settings: Settings = None,
+    json: AsJson = False,
+) -> int:
+    """Value a list of policies."""
+    overrides, greeks = parse_settings(settings or ()), ["vega"] * vega + ["rho"] * rho
+    summary = value_book_file(case, policies, out, overrides=overrides, by=by, greeks=greeks, scheduler=scheduler)
+    if json:
+        print_json(summary.to_dict())
+    else:
+        totals = [*summary.totals_by.items(), ("total", summary.totals)]
+        rows = [
+            [label, *(f"{x:,.0f}" if name == "policies" else f"{x:,.2f}" for name, x in own.items())]
+            for label, own in totals
+        ]
+        print_table(rows, [by or "", *(name.replace("_", " ") for name in summary.totals)], right=range(1, 10))
+        print(f"\n{summary.rows:,} rows written to {out}; {summary.problems:,} with a problem")
+    _tell_remarks(summary, policies)
+    return 2 if summary.problems else 0
+
+
+def _tell_remarks(summary: BookSummary, policies: Path) -> None:
+    for note in summary.notes:
+        tell("note", note)
+    if summary.resumed:
+        tell("note", f"resumed an interrupted run, which had finished {summary.resumed:,} rows")
+    if summary.grouping_error is not None:
+        tell(
+            "note", f"book.round moved sampled values by up to {summary.grouping_error:.2g} per 100; errors include it"
+        )
+    if summary.above_tolerance:
+        tell("note", f"{summary.above_tolerance:,} rows have an error above what this accuracy level aims at")
+    for row in summary.first_problems:
+        tell("error", f"{policies}: policy '{row['id']}': {row['problem']}")
+    if more := summary.problems - len(summary.first_problems):
+        tell("error", f"{more:,} more rows have a problem; see that column of the results")

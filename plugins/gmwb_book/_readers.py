@@ -1,0 +1,158 @@
+"""Policy readers: from a row of a table to the case keys that it sets."""
+
+import abc
+import difflib
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import attrs
+
+from gmwb_core import Case, Component, InputError
+from gmwb_core.tables import Row, Table, parse_value, plain_name, suggest
+
+from ._keys import key_units, state_keys
+from ._settings import BookSettings, flattened
+
+_SECTIONS = ("contract", "riders", "state", "mortality", "model", "behaviour", "solver", "lattice")
+_SWITCHES = {"true": True, "yes": True, "y": True, "1": True, "false": False, "no": False, "n": False, "0": False}
+_BARE_KEYS = ("contract.premium", "contract.maturity", "contract.withdrawal", "contract.penalty", "contract.fee")
+
+
+@attrs.frozen(eq=False)
+class Listing:
+    """A policy list, opened."""
+
+    table: Table
+    header: Row
+    case: Case
+    settings: BookSettings
+    own_columns: Sequence[str]  # those that the totals or the codes use
+
+
+@attrs.frozen(eq=False)
+class Reading:
+    """`keys` gives a row's dotted case keys, or raises InputError with the row's problem."""
+
+    id_column: int | None
+    keys: Callable[[Row], dict[str, Any]]
+
+
+@attrs.frozen(kw_only=True)
+class PolicyReader(Component, abc.ABC):
+    """One layout of policy lists."""
+
+    role: ClassVar[str] = "policy-reader"
+
+    @abc.abstractmethod
+    def recognises(self, names: Sequence[str], settings: BookSettings) -> bool:
+        """Whether a row, given as plain names, is this layout's header."""
+
+    @abc.abstractmethod
+    def open(self, listing: Listing) -> Reading:
+        """Check the header, and prepare to read rows."""
+
+
+def _mapping(settings: BookSettings) -> dict[str, str]:
+    """Case keys by the user's column names. The table may be written either way round."""
+    pairs = flattened(settings.columns or {}).items()
+    return dict(
+        (name, key) if key == "id" or key.partition(".")[0] in _SECTIONS else (key, name) for name, key in pairs
+    )
+
+
+@attrs.frozen(kw_only=True)
+class KeyColumns(PolicyReader):
+    """Columns named like case keys, or mapped to them in [book.columns]. An empty cell leaves the case's value."""
+
+    kind: ClassVar[str] = "keys"
+
+    def recognises(self, names: Sequence[str], settings: BookSettings) -> bool:
+        mapped = {plain_name(name) for name in [*_mapping(settings), *(settings.codes or ())]}
+        dotted = [name for name in names if "." in name and name.partition(".")[0] in _SECTIONS]
+        return bool(dotted or mapped & set(names) or ("id" in names and sum(map(bool, names)) > 1))
+
+    def open(self, listing: Listing) -> Reading:
+        table, header = listing.table, listing.header
+        known = {plain_name(name): name for name in [*key_units(listing.case), *state_keys(listing.case), "id"]}
+        keys = {table.column(header, own, "book.columns"): key for own, key in _mapping(listing.settings).items()}
+        passed = {plain_name(name) for name in [*(listing.settings.ignore or ()), *listing.own_columns]}
+        for place, name in enumerate(header.cells):
+            if place not in keys and plain_name(name) not in map(plain_name, listing.settings.ignore or ()):
+                if plain_name(name) in known or plain_name(name).startswith("state."):
+                    keys[place] = name
+        keys = {place: _known_key(listing, name, known, keys) for place, name in keys.items()}
+        for place, name in enumerate(header.cells):
+            if name and place not in keys and plain_name(name) not in passed:
+                _refuse_lookalike(listing, name, known, set(keys.values()))
+        for name in set(keys.values()):
+            if list(keys.values()).count(name) > 1:
+                table.refuse(f"has more than one column for {name}", header.line)
+        id_column = next((place for place, name in keys.items() if name == "id"), None)
+        columns = [(place, name, _parser(table, name)) for place, name in keys.items() if name != "id"]
+        if not columns and not listing.settings.codes:
+            table.refuse("has no column named like a case key, such as state.account; map yours in [book.columns]")
+
+        def read(row: Row) -> dict[str, Any]:
+            return {name: parse(text) for place, name, parse in columns if (text := row.cell(place))}
+
+        return Reading(id_column, read)
+
+
+def _known_key(listing: Listing, name: str, known: Mapping[str, str], keys: Mapping[int, str]) -> str:
+    if plain_name(name) in known:
+        return known[plain_name(name)]
+    # Rows that choose their own riders or contract may have state variables that the case lacks.
+    varied = listing.settings.codes or any(
+        re.match(r"riders\.|contract\.kind", plain_name(key)) for key in keys.values()
+    )
+    if varied and name.lower().startswith("state.") and not difflib.get_close_matches(plain_name(name), known, 1, 0.85):
+        return name.lower()
+    listing.table.refuse(f"'{name}' is no case key; {_closest(name, known)}", listing.header.line)
+
+
+def _closest(name: str, known: Mapping[str, str]) -> str:
+    close = difflib.get_close_matches(plain_name(name), known, 1, 0)
+    return suggest(known[close[0]], known.values())
+
+
+def _refuse_lookalike(listing: Listing, name: str, known: Mapping[str, str], given: set[str]) -> None:
+    plain = plain_name(name)
+    section = difflib.get_close_matches(plain.partition(".")[0], _SECTIONS, 1, 0.75) if "." in plain else []
+    bare = [
+        key
+        for key in (*_BARE_KEYS, "state.account", "state.benefit", "state.time", "mortality.age")
+        if key not in given
+    ]
+    meant = [key for key in bare if difflib.SequenceMatcher(None, plain, key.partition(".")[2]).ratio() > 0.85]
+    if meant or section or difflib.get_close_matches(plain, [key for key in known if "." in key], 1, 0.87):
+        hint = f"did you mean '{meant[0]}'?" if meant else _closest(name, known)
+        listing.table.refuse(
+            f"the column '{name}' looks like a case key but is none; {hint} Rename it, map it in [book.columns], "
+            "or list it in book.ignore",
+            listing.header.line,
+        )
+
+
+def _parser(table: Table, name: str) -> Callable[[str], Any]:
+    if re.fullmatch(r"riders\.[^.]+", name):
+
+        def switch(text: str) -> bool:
+            if text.lower() not in _SWITCHES:
+                raise InputError(f"{name}: expected true or false, got '{text}'")
+            return _SWITCHES[text.lower()]
+
+        return switch
+    number = table.spelling.number
+
+    def parse(text: str) -> Any:
+        try:
+            return number(text)
+        except ValueError as error:
+            if name.startswith("state.") or "could be" in str(error):
+                raise InputError(f"{name}: {error}") from None
+        if text.startswith("["):
+            return parse_value(text)
+        return text if name.endswith((".file", ".column", ".sheet", ".date")) else text.lower()
+
+    return parse

@@ -1,0 +1,193 @@
+"""A run over a book: read and group, value the tasks, write the results in the order of the rows."""
+
+import hashlib
+import itertools
+import json
+import random
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gmwb_core import Case, InputError, Source, default_registry, load_case
+from gmwb_core.numerics import progress
+from gmwb_core.tables import as_text, read_component, read_tables, require, suggest, written_whole
+
+from ._grouping import UNIT_PREMIUM, Grouper
+from ._listing import Record, read_records
+from ._settings import BookSettings, flattened
+from ._store import Store, Task
+from ._summary import BookSummary, add_chunk
+from ._tasks import Job, Valued
+from ._workers import run_tasks
+from ._writers import XLSX_ROWS, Chunk, writer_for
+
+_CHUNK_ROWS = 20_000
+# Rounded policies that are valued exactly too, in a chunk of their own.
+_CHECKED_ROWS, _CHECK_CHUNK = 64, -1
+_GREEKS = ("vega", "rho")
+
+
+def value_book_file(
+    case: Source,
+    policies: str | Path,
+    out: str | Path,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    by: str | None = None,
+    greeks: Sequence[str] = (),
+    scheduler: str | None = None,
+) -> BookSummary:
+    """Value each row of a CSV, XLSX or Parquet file, and write the results to another.
+
+    `by` names a column for totals; `greeks` may hold "vega" and "rho"; `scheduler` is a Dask scheduler's address.
+    """
+    policies, out = Path(policies), Path(out)
+    for name in greeks:
+        if name not in _GREEKS:
+            raise InputError(f"greeks: '{name}' is not one to ask for; {suggest(name, _GREEKS)}")
+    write = writer_for(out)
+    tables, folder = read_tables(case, overrides)
+    base = load_case(case, overrides)
+    settings = read_component(BookSettings, tables.get("book", {}), folder)
+    grouper = Grouper(base, settings)
+    job = Job(base, folder.absolute(), grouper.money, tuple(name for name in _GREEKS if name in greeks))
+    named = [
+        folder / entry
+        for name, entry in flattened(base.to_dict() | {"book": settings.to_dict()}).items()
+        if name.endswith(".file")
+    ]
+    inputs = [policies, *named, *([] if isinstance(case, Mapping | Case) else [Path(case)])]
+    records = read_records(policies, base, settings, by)
+    fingerprint = _fingerprint([base.to_dict(), settings.to_dict(), by, job.greeks], [policies, *named])
+    with written_whole(out, *inputs) as draft, Store(out.with_name(out.name + ".gmwb-work"), fingerprint) as store:
+        if not store.resumed and not _store_rows(
+            store, records, grouper, XLSX_ROWS if out.suffix.lower() == ".xlsx" else None
+        ):
+            raise InputError(f"{policies}: has a header but no policies")
+        summary = BookSummary(resumed=store.finished_rows())
+        with progress("Valuing policies", store.placed_rows() - summary.resumed) as advance:
+
+            def finish(task: Task, results: list[Valued]) -> None:
+                store.finish(task, results)
+                advance(task.size)
+
+            run_tasks(job, store.waiting_tasks(), scheduler, finish)
+        summary.notes = store.notes()
+        write(draft, _results(store, summary, job, by))
+    summary.totals_by = dict(sorted(summary.totals_by.items()))
+    return summary
+
+
+def value_book(
+    case: Source, policies: Any, *, by: str | None = None, greeks: Sequence[str] = (), scheduler: str | None = None
+) -> Any:
+    """The results for a pandas DataFrame of policies, with its index. `attrs["summary"]` holds the totals."""
+    pandas = require("pandas", "data", "value_book")
+    require("pyarrow", "data", "value_book")
+    if not isinstance(policies, pandas.DataFrame):
+        raise InputError("policies: expected a pandas DataFrame; value_book_file takes a file")
+    # Going through text, as a file does, lets a column mix numbers with schedules or mistakes.
+    texts = policies.astype(object).map(
+        lambda cell: "" if np.ndim(cell) == 0 and pandas.isna(cell) else _cell_text(cell)
+    )
+    texts.insert(len(texts.columns), "(row)", "x")  # so that an empty row stays a row
+    with tempfile.TemporaryDirectory() as folder:
+        source, out = Path(folder, "policies"), Path(folder, "results.parquet")
+        texts.rename(columns=str).to_parquet(source, index=False)
+        try:
+            summary = value_book_file(case, source, out, by=by, greeks=greeks, scheduler=scheduler)
+        except InputError as error:
+            raise InputError(
+                str(error).replace(f"{source}, line 1", "policies").replace(str(source), "policies")
+            ) from None
+        results = pandas.read_parquet(out).set_index(policies.index)
+    results.attrs["summary"] = summary.to_dict()
+    return results
+
+
+def _cell_text(cell: Any) -> str:
+    return json.dumps(np.asarray(cell).tolist()) if np.ndim(cell) else as_text(cell)
+
+
+def _fingerprint(settings: Any, files: Iterable[Path]) -> str:
+    digest = hashlib.sha256(json.dumps([settings, default_registry().versions], sort_keys=True, default=str).encode())
+    for path in filter(Path.is_file, files):
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+def _store_rows(store: Store, records: Iterator[Record], grouper: Grouper, most: int | None) -> int:
+    rows = rounded = 0
+    sampler = random.Random(0)
+    checked: list[tuple[int, int, Mapping[str, Any]]] = []
+    for chunk in itertools.count():
+        texts: dict[str, list[Any]] = {"id": [], "label": [], "problem": [], "rounded": []}
+        pieces: dict[tuple[str, str], list[dict[str, float]]] = {}
+        for place, record in enumerate(itertools.islice(records, _CHUNK_ROWS)):
+            problem = record.problem
+            try:
+                placed = None if problem else grouper.place(record.keys)
+            except InputError as error:
+                placed, problem = None, str(error)
+            if placed:
+                placed.numbers["place"] = place
+                pieces.setdefault((placed.family, placed.member), []).append(placed.numbers)
+                if placed.rounded:
+                    texts["rounded"].append(place)
+                    rounded += 1
+                    slot = len(checked) if rounded <= _CHECKED_ROWS else sampler.randrange(rounded)
+                    if slot < _CHECKED_ROWS:
+                        checked[slot : slot + 1] = [(chunk, place, record.keys)]
+            texts["id"].append(record.id)
+            texts["label"].append(record.label)
+            texts["problem"].append(problem)
+        if not texts["id"]:
+            break
+        rows += len(texts["id"])
+        if most and rows > most:
+            raise InputError(f"--out: a workbook holds at most {most:,} rows; write CSV or Parquet")
+        store.add_chunk(chunk, texts, pieces)
+    exact: dict[tuple[str, str], list[dict[str, float]]] = {}
+    for place, (_, _, keys) in enumerate(checked):
+        placed = grouper.place(keys, exact=True)
+        exact.setdefault((placed.family, placed.member), []).append(placed.numbers | {"place": place})
+    store.add_chunk(_CHECK_CHUNK, {"problem": [""] * len(checked), "origin": [row[:2] for row in checked]}, exact)
+    store.seal()
+    return rows
+
+
+def _grouping_error(store: Store) -> float | None:
+    """The largest gap per unit of premium between the rounded and the exact value of the rows checked."""
+    texts, exact = store.read_chunk(_CHECK_CHUNK)
+    gaps = []
+    for chunk in sorted({chunk for chunk, _ in texts["origin"]}):
+        values = store.read_chunk(chunk)[1]["value"]
+        for row, (own, place) in enumerate(texts["origin"]):
+            if own == chunk:
+                gaps.append(abs(values[place] - exact["value"][row]) / exact["premium"][row])
+    return max((float(gap) for gap in gaps if np.isfinite(gap)), default=None)
+
+
+def _results(store: Store, summary: BookSummary, job: Job, by: str | None) -> Iterator[Chunk]:
+    gap = _grouping_error(store)
+    summary.grouping_error = None if gap is None else UNIT_PREMIUM * gap
+    names = [
+        "value",
+        "error",
+        "delta",
+        "net_liability",
+        *["policyholder_value"] * store.has("policyholder_value"),
+        *job.greeks,
+    ]
+    for chunk in store.chunks():
+        texts, figures = store.read_chunk(chunk)
+        summary.above_tolerance += int((figures["error"] > figures["tolerance"]).sum())
+        figures["error"][texts["rounded"]] += (gap or 0.0) * figures["premium"][texts["rounded"]]
+        columns = {name: figures[name] for name in names}
+        add_chunk(summary, texts, columns, by is not None)
+        labels = {by: texts["label"]} if by and by not in ("id", "problem", *names) else {}
+        yield {"id": texts["id"], **labels, **columns, "problem": texts["problem"]}

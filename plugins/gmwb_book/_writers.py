@@ -1,0 +1,77 @@
+"""Results as CSV, XLSX or Parquet, written a chunk at a time."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gmwb_core import InputError
+from gmwb_core.tables import require
+
+# Each column is a list of texts, or an array of numbers with NaN for none.
+Chunk: TypeAlias = Mapping[str, Any]
+XLSX_ROWS = 1_048_575
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def _rows(chunk: Chunk) -> Iterator[Sequence[Any]]:
+    columns = (c if isinstance(c, list) else np.where(np.isnan(c), None, c).tolist() for c in chunk.values())  # type: ignore[call-overload]
+    return zip(*columns, strict=True)
+
+
+def _write_csv(path: Path, chunks: Iterable[Chunk]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for number, chunk in enumerate(chunks):
+            if number == 0:
+                writer.writerow(chunk)
+            writer.writerows(_rows(chunk))
+
+
+def _write_xlsx(path: Path, chunks: Iterable[Chunk]) -> None:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("results")
+
+    def cell(entry: Any) -> Any:
+        if not isinstance(entry, str) or not entry:
+            return None if entry == "" else entry
+        text = WriteOnlyCell(sheet, _CONTROL_CHARACTERS.sub("\ufffd", entry))
+        text.data_type, text.number_format = "s", "@"  # or an id such as =1+1 would be run as a formula
+        return text
+
+    for number, chunk in enumerate(chunks):
+        for row in [*([list(chunk)] if number == 0 else []), *_rows(chunk)]:
+            sheet.append([cell(entry) for entry in row])
+    book.save(path)
+
+
+def _write_parquet(path: Path, chunks: Iterable[Chunk]) -> None:
+    import pyarrow
+    import pyarrow.parquet
+
+    writer = None
+    try:
+        for chunk in chunks:
+            types = {name: pyarrow.string() if isinstance(c, list) else pyarrow.float64() for name, c in chunk.items()}
+            table = pyarrow.table({name: pyarrow.array(c, types[name], from_pandas=True) for name, c in chunk.items()})
+            writer = writer or pyarrow.parquet.ParquetWriter(path, table.schema)
+            writer.write_table(table)
+    finally:
+        if writer:
+            writer.close()
+
+
+def writer_for(path: Path) -> Callable[[Path, Iterable[Chunk]], None]:
+    """The writer that the file's name asks for, checked before any work is done."""
+    writers = {".csv": (_write_csv, "csv"), ".xlsx": (_write_xlsx, "openpyxl"), ".parquet": (_write_parquet, "pyarrow")}
+    if path.suffix.lower() not in writers:
+        raise InputError(f"{path}: the results file must end in {', '.join(writers)}")
+    writer, package = writers[path.suffix.lower()]
+    require(package, "data", f"{path}: writing this format")
+    return writer
