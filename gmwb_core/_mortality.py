@@ -1,6 +1,8 @@
 """Mortality: sources of yearly death probabilities, and survival between two times."""
 
 import abc
+import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import ClassVar
@@ -27,15 +29,21 @@ class Mortality(Component, abc.ABC):
     def probabilities(self, years: int) -> Sequence[float]:
         """That many one-year death probabilities from `age` on. It may stop early after a probability of 1."""
 
+    @functools.cached_property
+    def _read(self) -> dict[int, Sequence[float]]:
+        return {}
+
     def death_probabilities(self, times: Sequence[float]) -> list[float]:
         """For each pair of successive times since inception, the chance that one alive at the first dies between."""
         offset = self.age % 1 if self.by_age else 0.0
         years = math.ceil(times[-1] + offset - INSTANT)
-        yearly = list(self.probabilities(years))
+        if years not in self._read:
+            self._read[years] = self.probabilities(years)
+        yearly = list(self._read[years])
         if len(yearly) < years and 1 not in yearly:
             self.refuse(self.kind, f"has {len(yearly)} yearly probabilities, but the contract needs {years}")
         yearly += [1.0] * (years - len(yearly))
-        return [self._dying(yearly, start + offset, end + offset) for start, end in zip(times, times[1:], strict=False)]
+        return [self._dying(yearly, start + offset, end + offset) for start, end in itertools.pairwise(times)]
 
     def _dying(self, yearly: Sequence[float], start: float, end: float) -> float:
         survival = 1.0

@@ -59,8 +59,14 @@ class _Menu:
             if len(offered):
                 stacked = offered if isinstance(offered, np.ndarray) else np.stack(np.broadcast_arrays(*offered))
                 stacked = stacked.reshape(stacked.shape + (1,) * (np.ndim(limit) + 1 - stacked.ndim))
-                amounts.extend(np.where((stacked > 0) & (stacked <= limit), stacked, np.nan))
+                allowed = np.where((stacked > 0) & (stacked <= limit), stacked, np.nan)
+                amounts.extend(allowed if part is parts[0] else [new for new in allowed if not _among(new, amounts)])
         return amounts
+
+
+def _among(amount: Array, known: Sequence[Array]) -> bool:
+    """Whether a rider's candidate repeats one of the first few, where a contract lists its special amounts."""
+    return any(np.shape(other) == amount.shape and other.tobytes() == amount.tobytes() for other in known[2:5])
 
 
 class Policy:

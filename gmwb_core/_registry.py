@@ -65,7 +65,7 @@ class Registry:
                 f"version {hooks.INTERFACE_VERSION}; install a matching release of one of them"
             )
             return
-        components = self._ask(plugin, name, "gmwb_components", _usable)
+        components = self._ask(plugin, name, "gmwb_components", usable)
         if components is None:
             return
         self._plugins[name] = plugin
@@ -103,7 +103,7 @@ class Registry:
 
     def register(self, component: _C) -> _C:
         """Add one class. Registering its kind again replaces it, as when a notebook cell is run twice."""
-        _usable(component)
+        usable(component)
         slot = (component.role, component.kind)
         for entry in self._entries.get(slot, ()):
             if entry.plugin != _BY_HAND:
@@ -133,7 +133,8 @@ class Registry:
         return entries[0].component
 
 
-def _usable(component: Any) -> Any:
+def usable(component: Any) -> Any:
+    """The class, if it can be registered."""
     if not (inspect.isclass(component) and issubclass(component, Component)):
         raise InputError(f"{component!r} is not a component class; derive it from Rider, Model or the like")
     name = component.__name__

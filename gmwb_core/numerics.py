@@ -16,7 +16,7 @@ from ._proportion import money_keys, scales_with_premium
 from ._strategy import Decision, Strategy, blank_surface
 from ._threads import core_count, one_core, parallel_map, single_threaded_blas
 from ._tree import Tree, TreeLattice, diffusion_levels
-from ._valuation import model_slope, resolve
+from ._valuation import model_slope, resolve, result_of
 
 __all__ = [
     "BatchDraws",
@@ -47,6 +47,7 @@ __all__ = [
     "parallel_map",
     "progress",
     "resolve",
+    "result_of",
     "scales_with_premium",
     "simulate",
     "single_threaded_blas",

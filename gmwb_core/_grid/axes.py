@@ -15,6 +15,7 @@ from .._types import Array
 LEVEL_RATIO = 1.5
 # Amounts this close, as a share of the premium, are one node.
 _SAME = 1e-9
+_LOOKUP_LEVELS = 2
 # A kink this far into a cell causes no error of second order: it is a root of Bernoulli's polynomial B2.
 _KINK_OFFSET = 0.5 - math.sqrt(1 / 12)
 # Corners closer than this share of the premium are thinned out.
@@ -106,36 +107,40 @@ def _lowest_kink(policy: Policy, layout: Layout) -> float:
 
 @attrs.frozen(eq=False)
 class Axis:
-    """A variable's nodes. Interpolation uses the regular ones only; the others serve exact hits."""
+    """A variable's nodes. Some serve only exact hits, and are in no window of interpolation."""
 
     nodes: Array
-    regular: Array
+    targets: Array  # the levels that withdrawals should land on
     windows: Array  # for the interval above each node: up to four nodes to interpolate from, padded with -1
 
 
 def axis_of(variable: Variable, policy: Policy, layout: Layout, span: Span, level: int) -> Axis:
-    fineness = LEVEL_RATIO**level
     premium, name = policy.contract.premium, variable.name
+    # A lookup just before a date meets kinks that a whole period has not yet smoothed, and needs closer nodes.
+    looked_up = name in layout.covered - layout.continuous
+    fineness = LEVEL_RATIO ** (level + _LOOKUP_LEVELS * looked_up)
     slack = _SAME * premium
     top = min(layout.tops[name], span.high)
     corners = [corner for corner in variable.corners if corner <= top + slack]
     landings, rough = layout.landings[name], 0.0
-    if name in layout.continuous:
+    targets = _distinct(np.array([0.0, *corners, top]), slack)
+    if name in layout.continuous or looked_up:
         step = variable.spacing * premium / fineness
         bend = 1.2 / max(policy.model.width(policy.horizon), 0.1)
         kept = _thinned(corners, min(0.45 * step, _CROWDED * premium / math.sqrt(fineness)))
         segments = _segments(kept, top, step, premium, bend)
         # Where corners alone are finer than asked, the coarse levels must still be worse, or no error would show.
         rough = step / 2.2 if fineness < 0.5 else 0.0
-        landings = landings if corners else landings[:1]
+        # Exact hits multiply the rows, and beyond the first variable they gain less than they cost.
+        landings = landings if name == next(iter(policy.variables)) else landings[:1]
         regular = np.concatenate([[0.0], *(segment[1:] for segment in segments)])
+        targets = targets if looked_up else regular
     else:
-        regular = _distinct(np.array([0.0, *corners, top]), slack)
-        segments = [regular]
+        regular, segments = targets, [targets]
     landings = _distinct(landings, slack)
     apart = np.abs(landings[:, None] - regular).min(axis=1) > slack
     nodes = np.sort(np.append(regular, landings[apart]))
-    return Axis(nodes, regular, _windows(nodes, regular, segments, rough))
+    return Axis(nodes, targets, _windows(nodes, regular, segments, rough))
 
 
 def _distinct(levels: Array, slack: float) -> Array:
@@ -192,7 +197,7 @@ class Grid:
         self.axes = axes
         self.shape = tuple(len(axis.nodes) for axis in axes.values())
         self.size = math.prod(self.shape)
-        self.regular = {name: axis.regular for name, axis in axes.items()}
+        self.targets = {name: axis.targets for name, axis in axes.items()}
         self.table = account_table(accounts)
         self.slack = _SAME * premium
         nodes = np.zeros((len(axes), max(self.shape, default=0)))

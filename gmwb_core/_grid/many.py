@@ -25,8 +25,7 @@ if TYPE_CHECKING:
 
 # Partial steps rolled back at once.
 _STEPS_AT_ONCE = 16
-# Any state is interpolated in every variable, so a book is held to twice the tolerance of a single policy.
-_LOOSER = 2
+_FURTHER_LEVELS = 2
 _DELTA_BUMP = 1e-4
 
 
@@ -135,17 +134,25 @@ def _refined(
     cohorts: Mapping[int, list[_Cohort]],
     greeks: Sequence[str],
 ) -> dict[str, Array]:
+    """Refine for as long as some states' errors are too large, and only for those."""
     sizes = np.maximum(states["account"] / policy.contract.premium, 1)
-    tolerance = sizes * max(_LOOSER * valuer.solver.tolerance(policy), valuer.tolerance())
-    level = valuer.first_level
+    tolerance = sizes * valuer.solver.tolerance(policy, continuum=True)
+    level, members = valuer.first_level, np.arange(len(sizes))
     runs = [_run(valuer, number, policy, cohorts, None) for number in range(level - 2, level + 1)]
-    while np.any((error := valuer.error(runs)[:-1].max(axis=0)) > tolerance) and valuer.reaches(level + 1):
-        level += 1
-        runs.append(_run(valuer, level, policy, cohorts, None))
-    figures = dict(zip((*valuer.ledger.names, "delta"), runs[-1], strict=True))
+    figures: dict[str, Array] = {"tolerance": tolerance}
 
     def revalue(model: Model) -> Array:
         return _run(valuer, level, policy, cohorts, model)[-2]
 
-    slopes = {name: model_slope(policy.model, name, revalue) for name in greeks}
-    return figures | slopes | {"error": error, "tolerance": tolerance}
+    # Bumps are differences on one grid, whose errors cancel, so the first level serves them.
+    figures |= {name: model_slope(policy.model, name, revalue) for name in greeks}
+    while True:
+        error = valuer.error(runs)[:-1].max(axis=0)
+        for name, found in zip((*valuer.ledger.names, "delta", "error"), (*runs[-1], error), strict=True):
+            figures.setdefault(name, np.empty(len(sizes)))[members] = found
+        rough = error > tolerance[members]
+        if not rough.any() or level - valuer.first_level == _FURTHER_LEVELS or not valuer.reaches(level + 1):
+            return figures
+        level, members = level + 1, members[rough]
+        cohorts = _cohorts(policy, {name: levels[members] for name, levels in states.items()})
+        runs = [*(run[:, rough] for run in runs), _run(valuer, level, policy, cohorts, None)]

@@ -161,7 +161,7 @@ class Plan:
     def _check_layout(self, faults: Array) -> None:
         layout = self.layout
         for (name, variable), fault in zip(self.ledger.policy.variables.items(), faults, strict=False):
-            if fault & kernels.OFF_NODE and name not in layout.continuous:
+            if fault & kernels.OFF_NODE and name not in layout.continuous | layout.covered:
                 layout = attrs.evolve(layout, continuous=layout.continuous | {name})
             if fault & kernels.ABOVE_TOP and variable.growth == 1 and layout.tops[name] < math.inf:
                 layout = attrs.evolve(layout, tops={**layout.tops, name: math.inf})

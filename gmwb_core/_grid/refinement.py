@@ -64,14 +64,12 @@ class GridValuer(Valuer):
         self.first_level = self.finest = _FIRST_LEVEL[solver.accuracy]
         self._coarsest = self.finest - 2
         self._levels: dict[int, Level[Stepper]] = {}
-        self._continuum = False
         self._curves: dict[tuple[int, float], Array] = {}
         try:
             reachable = self.level(self._coarsest).plan  # learns the layout cheaply
-            self._continuum = bool(self.layout.continuous)
             if cover is not None:
                 cover |= reachable.varying()
-                self.layout = attrs.evolve(self.layout, covered=cover, continuous=cover | self.layout.continuous)
+                self.layout = attrs.evolve(self.layout, covered=cover)
                 self._levels.clear()
                 self.level(self._coarsest)
             self.level(self.finest)
@@ -124,7 +122,7 @@ class GridValuer(Valuer):
         return Solution(figures=self._figures(self._values(self._coarsest, fee)))
 
     def tolerance(self) -> float:
-        return self.solver.tolerance(self.policy, continuum=self._continuum)
+        return self.solver.tolerance(self.policy, continuum=bool(self.layout.continuous))
 
     def reaches(self, number: int) -> bool:
         """Whether the limits allow that further level."""

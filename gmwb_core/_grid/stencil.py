@@ -1,5 +1,6 @@
 """From a policy's rules, evaluated in NumPy, to the stencils and payoffs that the kernels take."""
 
+import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from . import kernels
 from .axes import Grid
 from .ledger import Ledger
 
+_room = threading.local()
 _SUBSAMPLES = 4
 _OFFSETS = (np.arange(_SUBSAMPLES) + 0.5) / _SUBSAMPLES
 _CUBIC = np.vander(_OFFSETS, 4) @ np.linalg.inv(np.vander(np.arange(-1.0, 3), 4))
@@ -40,13 +42,19 @@ class Batch:
     probability: Array | None = None
 
 
+def _term_room(most: int) -> tuple[Array, Array]:
+    """Room for the most terms there could be. Each thread reuses its own, as fresh memory is slow to touch."""
+    if len(getattr(_room, "rows", ())) < most:
+        _room.rows, _room.weights = np.empty(most, np.int32), np.empty(most)
+    return _room.rows, _room.weights
+
+
 def build_stencil(grid: Grid, batches: Sequence[Batch], points: int, reached: Array, faults: Array) -> Stencil:
     """One stencil for all the batches, with rows numbered in the full product of nodes."""
     shape = (sum(batch.count for batch in batches), points)
     cash, landing = np.empty((len(batches[0].cash), *shape)), np.empty(shape)
     cell, link = np.empty(shape, np.int32), np.empty(shape, np.int32)
-    most = landing.size * 4 ** len(grid.axes)
-    term_row, term_weight = np.empty(most, np.int32), np.empty(most)
+    term_row, term_weight = _term_room(landing.size * 4 ** len(grid.axes))
     marks = (reached, faults, np.zeros(len(grid.axes), np.int64))
     used = first = 0
     for batch in batches:
@@ -93,7 +101,7 @@ def build_chunk(
     policy, count = ledger.policy, len(rows)
     arrived = grid.state(rows, grid.accounts)
     state = policy.arrive(arrived, date)
-    choices = policy.choices(state, date, grid.regular)
+    choices = policy.choices(state, date, grid.targets)
     batches, owners = [], []
     if withdrawals := [choice for choice in choices if choice.alternative is None]:
         amounts = _stacked([choice.withdrawal for choice in withdrawals], count)

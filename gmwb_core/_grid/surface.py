@@ -62,12 +62,20 @@ class Surface:
         self._values: dict[int, Array] = {}
         self.factor = factor
         self.accounts: Array = plan.grid.accounts
-        self.nodes: Mapping[str, Array] = plan.grid.regular
+        self.nodes: Mapping[str, Array] = plan.grid.targets
 
     def lines(self, index: int) -> dict[str, Array]:
         """The level of each variable besides the account on each row, just after that date."""
         state = self._grid.state(self._rows[index], self.accounts)
         return {name: state[name][:, 0] for name in self._grid.axes}
+
+    def check_covers(self, state: Mapping[str, Array]) -> None:
+        """Refuse levels of a variable beyond its nodes, where the surface could only guess."""
+        for name, axis in self._grid.axes.items():
+            if np.max(state[name]) > axis.nodes[-1] + self._grid.slack:
+                raise InputError(
+                    f"{name}: cannot be above {axis.nodes[-1]:g} in this case; set it in [state] to go higher"
+                )
 
     def fill(self, index: int, values: Array) -> None:
         """Set that date's values, shaped [channel, row, account node, factor node]."""
@@ -81,8 +89,6 @@ class Surface:
 
 
 def solved_surface(solver: "GridSolver", policy: Policy) -> Surface:
-    if policy.continuous:
-        raise InputError("contract.frequency: a strategy needs dates, and continuous withdrawals have none")
     valuer = GridValuer(solver, policy, cover=frozenset())
     level = valuer.level(valuer.finest)
     stored = 8.0 * len(valuer.ledger.names) * sum(map(len, level.plan.rows)) * len(level.stepper.accounts)
@@ -107,6 +113,7 @@ def unfilled_surface(policy: Policy, accounts: Callable[[Span], Array], factor: 
 
     ledger = Ledger(policy)
     reachable = build_level(ledger, first_layout(policy), level, nodes, _BLANK_BUDGET).plan
-    layout = attrs.evolve(reachable.layout, covered=reachable.varying())
-    plan = build_level(ledger, layout, level, nodes, _BLANK_BUDGET).plan if layout.continuous else reachable
+    # Paths can land between the grid's own states, and must find the rows around them.
+    layout = attrs.evolve(reachable.layout, continuous=reachable.varying(), covered=reachable.varying())
+    plan = build_level(ledger, layout, level, nodes, _BLANK_BUDGET).plan if reachable.layout.continuous else reachable
     return Surface(plan, factor)

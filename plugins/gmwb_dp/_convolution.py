@@ -5,6 +5,7 @@ bounded at both ends, so after smooth padding it is periodic, and the second ter
 the lattice's transform at the powers 1 + i w. Rates, dividends and fees only turn its phase and scale it.
 """
 
+import functools
 import math
 
 import attrs
@@ -35,6 +36,7 @@ class _Law:
     bond: Array  # the same at power 0, for the empty account
 
 
+@functools.cache
 def _smooth_size(least: int) -> int:
     """The next size that the FFT is fast at."""
     return min(odd * 2 ** max(math.ceil(math.log2(least / odd)), 2) for odd in (1, 3, 5, 9, 15, 25, 27))
@@ -48,6 +50,7 @@ class Convolution(Stepper):
         self.accounts = span.log_accounts(span.spacing)
         self._laws: dict[tuple[float, int], _Law] = {}
         self._today: dict[tuple[float, ...], tuple[Array, Array]] = {}
+        self._last_phase: tuple[object, Array] = (None, None)
         self._paddings: dict[int, Array] = {}
         self._plain_spectra: dict[tuple[float, int], Array] = {}
 
@@ -90,7 +93,12 @@ class Convolution(Stepper):
         return np.stack([share, -(1 - share) * beyond, (1 - share) * (1 + beyond)], axis=1)
 
     def _phase(self, law: _Law, period: Period) -> Array:
-        return period.discount * np.exp((1 + 1j * law.frequencies) * period.log_growth)
+        # On a flat curve every date has the same phase.
+        label = (law, round(period.discount, 14), round(period.log_growth, 14))
+        known = self._last_phase
+        if known[0] != label:
+            known = self._last_phase = label, period.discount * np.exp((1 + 1j * law.frequencies) * period.log_growth)
+        return known[1]
 
     def roll(self, values: Array, period: Period, out: Array) -> None:
         law = self._law(period)

@@ -1,0 +1,95 @@
+"""Where a value comes from."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from gmwb_core import InputError, Policy, Result, Rider, Source, value
+from gmwb_core.numerics import GridSolver, Strategy, resolve, result_of, single_threaded_blas
+
+from ._ledger import INSURER, PARTS, Itemised
+from ._solving import dated, grid_solver
+from ._years import by_year
+
+
+def explain(case: Source) -> Result:
+    """The result of `value`, with `parts`, the insurer's view, `riders` and `years`."""
+    solver, policy = grid_solver(case)
+    with single_threaded_blas():
+        return explained(
+            solver, policy, Strategy(policy, solver.surface(policy)) if policy.behaviour.optimises else None
+        )
+
+
+def explained(solver: GridSolver, policy: Policy, strategy: Strategy | None) -> Result:
+    valuer = solver.prepare(policy, Itemised)
+    result = result_of(valuer, valuer.solve(policy.contract.fee))
+    figures = {name: figure for name, figure in result.figures.items() if name not in PARTS + INSURER}
+    figures["account"] = policy.account
+    # An item that is never paid can come out a rounding error below zero.
+    items = {
+        name: result.figures[name] if abs(result.figures[name]) > 1e-12 * policy.size else 0.0
+        for name in PARTS + INSURER
+    }
+    figures |= {"parts": {name: items[name] for name in PARTS}} | {name: items[name] for name in INSURER}
+    figures["riders"] = {rider.kind: _rider_worth(policy, rider, result) for rider in policy.riders}
+    figures["years"] = by_year(dated(policy), strategy)
+    notes = list(result.notes)
+    if not figures["years"]:
+        notes.append(f"There are no figures by year, because the '{policy.model.kind}' model has no sampler.")
+    return attrs.evolve(result, figures=figures, notes=notes)
+
+
+def _rider_worth(policy: Policy, rider: Rider, whole: Result) -> dict[str, Any]:
+    """The value with the rider less the value without it, all else kept."""
+    case, behaviour = policy.case, policy.behaviour
+    offered = {name for date in policy.dates for name in rider.alternatives(policy.state, date)}
+    try:
+        without = attrs.evolve(case, riders=[other for other in case.riders if other is not rider], state={})
+        if offered & set(behaviour.needs):
+            without = attrs.evolve(without, behaviour=None)  # with nothing to choose, the holder is static
+        kept = {"time", "account", *resolve(without)[1].variables}
+        state = {name: level for name, level in case.state.items() if name in kept}
+        rest = value(attrs.evolve(without, state=state))
+    except InputError as error:
+        return {"worth": None, "error": None, "reason": str(error)}
+    return {"worth": whole.value - rest.value, "error": whole.error + rest.error}
+
+
+def explanation_tables(result: Result) -> Mapping[str, tuple[Sequence[str], Sequence[Sequence[str]]]]:
+    """The explanation as titled tables of text, each a header and rows."""
+    digits = 4 if result.value < 1e4 else 2
+
+    def money(name: str, amount: float | None) -> list[str]:
+        return [name.replace("_", " "), "not defined" if amount is None else f"{amount:,.{digits}f}"]
+
+    net = result.guarantee_cost - result.fee_income - result.penalty_income
+    insurer = [money(name, result.figures[name]) for name in INSURER]
+    insurer += [money("cost less income", net), money("value less account", result.value - result.account)]
+    parts = [*(money(name, part) for name, part in result.parts.items()), money("value", result.value)]
+    tables = {
+        "What the contract pays": (["", "present value"], parts),
+        "The insurer's view": (["", "present value"], insurer),
+    }
+    if result.riders:
+        tables["What each rider adds"] = (
+            ["", "present value"],
+            [money(k, own["worth"]) for k, own in result.riders.items()],
+        )
+    if result.years:
+        cash = [name for name in PARTS + INSURER if any(abs(year[name]) > 1e-9 * result.value for year in result.years)]
+        chances = ("account_empty", "policy_ended")
+        rows = [
+            [
+                str(year["year"]),
+                *(f"{round(year[name], 2) + 0:,.2f}" for name in cash),
+                *(f"{year[name]:.1%}" for name in chances),
+            ]
+            for year in result.years
+        ]
+        tables["Expected cash flows by year"] = (
+            ["year", *(name.replace("_", " ") for name in (*cash, *chances))],
+            rows,
+        )
+    return tables

@@ -1,0 +1,135 @@
+"""The holder's strategy and the value surface, as labelled arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gmwb_core import Array, HasSampler, InputError, Policy, Source
+from gmwb_core.numerics import BatchDraws, GridSolver, Strategy, single_threaded_blas
+from gmwb_core.tables import require, suggest
+
+from ._solving import dated, grid_solver
+
+_MOST_POINTS = 20_000_000
+_POINTS_AT_ONCE = 4096
+_QUANTILES = (0.1, 0.5, 0.9)
+
+
+class StrategyMap:
+    """A solved case, which answers for any date and state without solving again."""
+
+    def __init__(self, solver: GridSolver, policy: Policy) -> None:
+        self.policy = dated(policy)
+        if len(self.policy.dates) < 2:
+            raise InputError("contract.maturity: no date is left before maturity, so the holder has nothing to decide")
+        with single_threaded_blas():
+            self.rule = Strategy(self.policy, solver.surface(self.policy))
+        self.times: Array = np.array([date.time for date in self.policy.dates[:-1]])
+
+    def typical_factors(self, time: float) -> Array:
+        """A low, a middle and a high level of the model's factor at that time; all of them if it has few."""
+        model, factor, years = self.policy.model, self.rule.surface.factor, time - self.policy.time
+        levels = factor.nodes
+        if len(levels) > 1 and factor.continuous:
+            if isinstance(model, HasSampler):
+                draws = BatchDraws(0, 0, 0, 1, 4096)
+                draws.next_step()
+                levels = model.sample(np.full(draws.size, model.initial_factor), years, draws).factor
+            levels = np.unique(np.quantile(levels, _QUANTILES))
+        return model.factor_level(levels, years)
+
+    def at(self, time: Array = None, account: Array = None, factor: Array = None, **variables: Array) -> Any:
+        """An xarray Dataset over every combination of the levels given. A single number gives no dimension.
+
+        By default: every date before maturity, accounts and benefit bases around the premium, three typical factor
+        levels, and other variables as they start. `value` is a survivor's, just before the decision.
+        """
+        xarray = require("xarray", "plot", "A strategy as labelled arrays")
+        coordinates = self._coordinates(time, account, factor, variables)
+        axes = {name: np.atleast_1d(levels) for name, levels in coordinates.items()}
+        shape = tuple(map(len, axes.values()))
+        if not 0 < np.prod(shape, dtype=float) <= _MOST_POINTS:
+            raise InputError(
+                f"the levels give {np.prod(shape, dtype=float):,.0f} combinations; ask for 1 to {_MOST_POINTS:,}"
+            )
+        names = list(axes)[1:]
+        points = dict(
+            zip(names, (x.ravel() for x in np.meshgrid(*(axes[n] for n in names), indexing="ij")), strict=True)
+        )
+        dates = [self._on_date(float(time), points) for time in axes["time"]]
+        figures = dict.fromkeys(name for date in dates for name in date)
+        zero = 0 * points["account"]
+        data = {name: (list(axes), np.reshape([date.get(name, zero) for date in dates], shape)) for name in figures}
+        dataset = xarray.Dataset(data, coords=axes)
+        dataset["factor"].attrs["long_name"] = self.policy.model.factor_name
+        return dataset.squeeze([name for name, levels in coordinates.items() if np.ndim(levels) == 0])
+
+    def _coordinates(
+        self, time: Array, account: Array, factor: Array, variables: Mapping[str, Array]
+    ) -> dict[str, Array]:
+        policy, premium = self.policy, self.policy.contract.premium
+        for name in variables:
+            if name not in policy.variables:
+                raise InputError(f"{name}: is no state variable of this case; {suggest(name, policy.variables)}")
+        times = self.times if time is None else time
+        defaults: dict[str, Array] = {name: policy.state[name] for name in policy.variables}
+        if "benefit" in defaults:
+            defaults["benefit"] = np.linspace(0, max(premium, policy.state["benefit"]), 21)[
+                policy.anchor == "benefit" :
+            ]
+        state = {
+            "account": np.linspace(0, 2 * policy.size, 41) if account is None else account,
+            **defaults,
+            **variables,
+        }
+        for name, levels in state.items():
+            if not np.all(np.isfinite(levels) & (np.asarray(levels) >= 0)):
+                raise InputError(f"{name}: levels must be finite and at least 0")
+        if factor is None:
+            typical = self.typical_factors(self.times[self._index(float(np.ravel(times)[np.size(times) // 2]))])
+            factor = typical if len(typical) > 1 else typical[0]
+        return {name: np.asarray(x, dtype=float) for name, x in {"time": times, **state, "factor": factor}.items()}
+
+    def _index(self, time: float) -> int:
+        index = int(np.abs(self.times - time).argmin())
+        if not abs(self.times[index] - time) < 1e-5:
+            raise InputError(f"time: {time:g} is no date before maturity; the nearest is {self.times[index]:g}")
+        return index
+
+    def _on_date(self, time: float, points: Mapping[str, Array]) -> dict[str, Array]:
+        index, policy = self._index(time), self.policy
+        nodes = self.rule.surface.factor.nodes
+        levels = policy.model.factor_level(nodes, time - policy.time)
+        if len(nodes) > 1 and not levels[0] <= points["factor"].min() <= points["factor"].max() <= levels[-1]:
+            raise InputError(f"factor: at time {time:g} the grid covers {levels[0]:.4g} to {levels[-1]:.4g} only")
+        entered = policy.enter({name: x for name, x in points.items() if name != "factor"}, 0.0)
+        self.rule.surface.check_covers(entered.state)
+        flat = {name: x + 0 * points["factor"] for name, x in {**entered.state, "scale": entered.scale}.items()}
+        flat["factor"] = np.interp(points["factor"], levels, nodes)
+        pieces = [
+            self._decided(index, {name: x[first : first + _POINTS_AT_ONCE] for name, x in flat.items()})
+            for first in range(0, len(flat["factor"]), _POINTS_AT_ONCE)
+        ]
+        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+    def _decided(self, index: int, state: dict[str, Array]) -> dict[str, Array]:
+        policy, date = self.policy, self.policy.dates[index]
+        scale, factor = state.pop("scale"), state.pop("factor")
+        arrived = policy.arrive(state, date)
+        decision = self.rule.decide(index, arrived, factor)
+        found = {"withdrawal": 0 * scale, "surrender": 0 * scale, "value": scale * decision.values[-1]}
+        for choice in decision.choices:
+            share = 1.0 if choice.probability is None else choice.probability
+            name, amount = (
+                (choice.alternative, 1.0) if choice.alternative else ("withdrawal", scale * choice.withdrawal)
+            )
+            found[name] = found.get(name, 0 * scale) + share * amount
+        found["guaranteed"] = scale * policy.contract.guaranteed(arrived, date)
+        found["limit"] = scale * policy.contract.limit(arrived, date)
+        return found | ({"policyholder_value": scale * decision.values[0]} if policy.holder_view else {})
+
+
+def strategy(case: Source) -> StrategyMap:
+    """Solve a case for every state. `strategy(case).at(...)` gives decisions and values as labelled arrays."""
+    return StrategyMap(*grid_solver(case))
