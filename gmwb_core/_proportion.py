@@ -1,12 +1,12 @@
 """A probe of whether a rider's rules scale with the amounts that they are given."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 import numpy as np
 
 from ._component import Component
-from ._contract import Rider
+from ._contract import Contract, Rider
 from ._keys import declared
 from ._rules import Date, Outcome
 from ._types import Array
@@ -23,6 +23,19 @@ def money_keys(component: Component) -> list[str]:
     return [name for name in marked if getattr(component, name) is not None]
 
 
+class _Enlarged:
+    """Stands in for the contract. Its rules scale with the state, and its keys, the premium among them, do not."""
+
+    def __init__(self, date: Date, multiple: float) -> None:
+        self._date, self._multiple = date, multiple
+
+    def __getattr__(self, name: str) -> Any:
+        own = getattr(self._date.contract, name)
+        if name not in ("guaranteed", "limit"):
+            return own
+        return lambda state, _: self._multiple * own({n: x / self._multiple for n, x in state.items()}, self._date)
+
+
 def disproportion(rider: Rider, policy: "Policy") -> str | None:
     """The first of the rider's methods whose amounts do not double when the state and G do, if there is one."""
     for date in policy.dates:
@@ -36,7 +49,8 @@ def disproportion(rider: Rider, policy: "Policy") -> str | None:
 def _amounts(rider: Rider, policy: "Policy", date: Date, multiple: float) -> dict[str, Array]:
     levels = iter(multiple * policy.contract.premium * _LEVELS)
     state = {name: next(levels) for name in ("account", *policy.variables)}
-    date = attrs.evolve(date, guaranteed=multiple * date.guaranteed)
+    contract = cast(Contract, _Enlarged(date, multiple))
+    date = attrs.evolve(date, contract=contract, guaranteed=multiple * date.guaranteed)
     taken = next(levels) * (np.arange(_LEVELS.shape[1]) % 2)
     outcome = Outcome(state, taken, withdrawal=taken)
     results = {

@@ -46,7 +46,10 @@ class Result:
 
     def rows(self) -> list[tuple[str, str]]:
         """The figures and the method as labelled text."""
-        rows = [(name.replace("_", " "), _shown(name, figure)) for name, figure in self.figures.items()]
+        rows = []
+        for name, figure in self.figures.items():
+            entries = figure.items() if isinstance(figure, Mapping) else [(name, figure)]
+            rows += [(own.replace("_", " "), _shown(own, entry)) for own, entry in entries]
         method = self.solver + (f" on the {self.lattice} lattice" if self.lattice else "")
         return [*(row for row in rows if row[1]), ("solver", method)]
 

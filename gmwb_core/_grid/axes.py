@@ -75,9 +75,8 @@ def span_of(policy: Policy, layout: Layout, level: int) -> Span:
     model, premium = policy.model, policy.contract.premium
     period = policy.dates[-1].period
     reach = max(2.3 + 0.15 * level, 1.5)
-    low = max(_lowest_kink(policy, layout) * math.exp(-reach * model.width(period)), 1e-3 * premium) * 0.8 ** (
-        level + 1
-    )
+    low = max(0.5 * _lowest_kink(policy, layout) * math.exp(-reach * model.width(period)), 1e-3 * premium)
+    low = min(low / LEVEL_RATIO**level, 0.2 * premium)
     known = [top for top in layout.tops.values() if top < math.inf]
     starts = [landings[0] for landings in layout.landings.values()]
     spread = model.width(policy.horizon)
@@ -96,13 +95,14 @@ def span_of(policy: Policy, layout: Layout, level: int) -> Span:
 
 def _lowest_kink(policy: Policy, layout: Layout) -> float:
     """The smallest amount that the rules compare the account with: G, or what is left of a variable at the end."""
+    premium = policy.contract.premium
     guaranteed = min((date.guaranteed for date in policy.dates if date.guaranteed > 0), default=0.0)
-    guaranteed = min(guaranteed, 0.2 * policy.contract.premium)
-    left = min(
-        (levels[levels > 1e-6 * guaranteed].min(initial=math.inf) for levels in layout.landings.values()),
-        default=math.inf,
-    )
-    return max(min(guaranteed / 2 if layout.continuous else guaranteed, left), guaranteed / 8)
+    # Below this a kink is too slight to matter.
+    slight = min(guaranteed / 2, 0.02 * premium)
+    if layout.continuous or layout.covered:
+        return slight
+    left = [levels[levels > 1e-6 * premium].min(initial=math.inf) for levels in layout.landings.values()]
+    return max(min([guaranteed, 0.2 * premium, *left]), slight)
 
 
 @attrs.frozen(eq=False)
@@ -131,8 +131,8 @@ def axis_of(variable: Variable, policy: Policy, layout: Layout, span: Span, leve
         segments = _segments(kept, top, step, premium, bend)
         # Where corners alone are finer than asked, the coarse levels must still be worse, or no error would show.
         rough = step / 2.2 if fineness < 0.5 else 0.0
-        # Exact hits multiply the rows, and beyond the first variable they gain less than they cost.
-        landings = landings if name == next(iter(policy.variables)) else landings[:1]
+        # Exact hits multiply the rows, and for a second continuous variable they gain less than they cost.
+        landings = landings if name == next(iter(policy.variables)) or len(layout.continuous) < 2 else landings[:1]
         regular = np.concatenate([[0.0], *(segment[1:] for segment in segments)])
         targets = targets if looked_up else regular
     else:

@@ -147,7 +147,7 @@ def _refined(
     # Bumps are differences on one grid, whose errors cancel, so the first level serves them.
     figures |= {name: model_slope(policy.model, name, revalue) for name in greeks}
     while True:
-        error = valuer.error(runs)[:-1].max(axis=0)
+        error = valuer.error(runs, level)[:-1].max(axis=0)
         for name, found in zip((*valuer.ledger.names, "delta", "error"), (*runs[-1], error), strict=True):
             figures.setdefault(name, np.empty(len(sizes)))[members] = found
         rough = error > tolerance[members]

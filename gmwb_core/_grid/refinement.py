@@ -32,6 +32,8 @@ _REFINING_SHARE = {"fast": 0.005, "standard": 0.02, "fine": 1.0}
 _SAFETY = 1.5
 # A share of the tolerance for what differences between levels can miss by chance.
 _LEAST_ERROR = 0.04
+# Nodes h apart in a state variable have been seen to cause errors of up to this times h² / premium.
+_CURVATURE = 1.8
 
 
 def estimate_error(values: Sequence[Array], order: float) -> Array:
@@ -134,13 +136,27 @@ class GridValuer(Valuer):
             return False
         return True
 
-    def error(self, values: Sequence[Array]) -> Array:
-        return estimate_error(values, self.solver.order) + _LEAST_ERROR * self.tolerance()
+    def error(self, values: Sequence[Array], number: int) -> Array:
+        """The error of the last of these values, which is of that level."""
+        measured = estimate_error(values, self.solver.order) + _LEAST_ERROR * self.tolerance()
+        return np.maximum(measured, self._unrefined(number))
+
+    def _unrefined(self, number: int) -> float:
+        """An allowance for variables whose nodes, being tied to corners, are the same as on the level before."""
+        premium, allowance = self.policy.contract.premium, 0.0
+        for name in self.layout.continuous:
+            fine, coarse = (self.level(n).plan.grid.targets[name] for n in (number, number - 1))
+            fine, coarse = (nodes[nodes < premium] for nodes in (fine, coarse))
+            if 1 < len(fine) <= len(coarse) + 1:
+                allowance += _CURVATURE * float(np.median(np.diff(fine))) ** 2 / premium
+        return allowance
 
     def solve(self, fee: float) -> Solution:
         values = [self._values(number, fee) for number in range(self.finest - 2, self.finest + 1)]
         counted = 1 + self.policy.holder_view
-        while (error := float(self.error(values)[:counted].max())) > self.tolerance() and self.reaches(self.finest + 1):
+        while (error := float(self.error(values, self.finest)[:counted].max())) > self.tolerance() and self.reaches(
+            self.finest + 1
+        ):
             self.finest += 1
             values.append(self._values(self.finest, fee))
         stepper = self.level(self.finest).stepper

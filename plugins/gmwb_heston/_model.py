@@ -67,8 +67,10 @@ class Heston(Model):
     def factor(self, horizon: float, fineness: float) -> Collocation:
         level = max(self.variance, self.long_variance)
         top = max(self.factor_range(horizon, 4.0 + 0.5 * math.log(fineness))[1], 2 * level)
-        count = max(round(11 * fineness**0.45), 6)
-        return collocation(count, top, (self.variance + self.long_variance) / 2, self.variance)
+        # The further the top is from where the variance spends its time, the more nodes it takes.
+        scale = self.long_variance**0.7 * ((self.variance + self.long_variance) / 2) ** 0.3
+        count = max(round((8 + 1.4 * math.log1p(top / scale)) * fineness**0.45), 6)
+        return collocation(count, top, scale, self.variance)
 
     def transform(self, powers: Array, years: float, factor: Factor) -> Array:
         """The exponential of the generator in v, one matrix for each power of the return."""

@@ -27,11 +27,13 @@ def explained(solver: GridSolver, policy: Policy, strategy: Strategy | None) -> 
     result = result_of(valuer, valuer.solve(policy.contract.fee))
     figures = {name: figure for name, figure in result.figures.items() if name not in PARTS + INSURER}
     figures["account"] = policy.account
-    # An item that is never paid can come out a rounding error below zero.
-    items = {
-        name: result.figures[name] if abs(result.figures[name]) > 1e-12 * policy.size else 0.0
-        for name in PARTS + INSURER
-    }
+    items = {name: result.figures[name] for name in PARTS + INSURER}
+    largest = max(PARTS, key=items.__getitem__)
+    for name, item in items.items():
+        # An item that is next to never paid can come out below zero, within the error. The parts keep their sum.
+        if -result.error < item < 1e-12 * policy.size:
+            items[largest] += item * (name in PARTS)
+            items[name] = 0.0
     figures |= {"parts": {name: items[name] for name in PARTS}} | {name: items[name] for name in INSURER}
     figures["riders"] = {rider.kind: _rider_worth(policy, rider, result) for rider in policy.riders}
     figures["years"] = by_year(dated(policy), strategy)

@@ -1,6 +1,5 @@
 """Finding the grid solver that explanations and pictures need."""
 
-
 from gmwb_core import Case, InputError, Policy, Source, load_case
 from gmwb_core.numerics import GridSolver, resolve
 

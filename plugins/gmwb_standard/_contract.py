@@ -53,8 +53,7 @@ class GMWB(Contract):
     def variables(self, dates: Sequence[Date]) -> Sequence[Variable]:
         # The value has a kink wherever B is just used up by guaranteed withdrawals on the last so many dates.
         corners = np.cumsum([date.guaranteed for date in reversed(dates)])
-        spacing = 0.05 if self.excess_reduction == "dollar" else 0.075
-        return [Variable("benefit", self.premium, corners=tuple(corners.tolist()), spacing=spacing)]
+        return [Variable("benefit", self.premium, corners=tuple(corners.tolist()))]
 
     def guaranteed(self, state: State, date: Date) -> Array:
         return np.minimum(full_instalment(state, date), state["benefit"])

@@ -16,6 +16,7 @@ class Rule(Behaviour):
     """Withdraws by a schedule or a share of G, and lapses at yearly rates that may depend on moneyness.
 
     The yearly lapse rate is lapse * clip(1 - lapse_sensitivity (B / A - 1), lapse_floor, lapse_cap), at most 1.
+    Nobody gives up the guarantee for an empty account, so below A = g lapses fall in proportion to A.
     """
 
     kind: ClassVar[str] = "rule"
@@ -50,8 +51,7 @@ class Rule(Behaviour):
         if not rate:
             return [Choice(withdrawal=amount)]
         lapsing = 1 - (1 - np.minimum(rate * self._multiplier(state), 1)) ** date.period
-        # With an empty account there is nothing to surrender.
-        lapsing = np.where(state["account"] > 0, lapsing, 0.0)
+        lapsing = lapsing * np.minimum(state["account"] / np.maximum(menu.guaranteed, 1e-100), 1)
         return [
             Choice(withdrawal=amount, probability=1 - lapsing),
             Choice(alternative="surrender", probability=lapsing),

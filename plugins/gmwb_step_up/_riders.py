@@ -33,7 +33,7 @@ class Bonus(Rider):
             "bonus_amount", self.amount, known_until=math.inf, spacing=0.3 * self.amount / benefit.initial
         )
         return [
-            attrs.evolve(benefit, growth=growth, spacing=0.05, corners=self._corners(benefit.corners, len(dates))),
+            attrs.evolve(benefit, growth=growth, corners=self._corners(benefit.corners, len(dates))),
             amount,
         ]
 
@@ -62,7 +62,7 @@ class StepUp(Rider):
     order: Literal["after", "before"] = key("After or before that date's withdrawal and bonus.", "after")
 
     def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
-        return [attrs.evolve(variables["benefit"], growth=math.inf, spacing=0.05)]
+        return [attrs.evolve(variables["benefit"], growth=math.inf)]
 
     def before(self, state: State, date: Date) -> State:
         if self.order == "before" and date.anniversary:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gmwb_core import Array, Case, Contract, Date, Outcome, Outlook, Rider, State, Variable, key
 
+_SPACING = 0.075
 _MOST_STEPS = 30
 # Newton's error is about the square of its last step, relative to the spread of next year's values.
 _SMALL_STEP = 1e-3
@@ -42,7 +43,10 @@ class Tax(Rider):
         premium = dates[0].contract.premium
         if not self.income:
             return [Variable("tax_base", premium, known_until=float("inf"))]
-        return [Variable("tax_base", premium, corners=variables["benefit"].corners, spacing=0.075)]
+        # Nodes multiply across the two bases, so both are spaced wider, unless the benefit base can grow.
+        benefit = variables["benefit"]
+        base = Variable("tax_base", premium, corners=benefit.corners, spacing=_SPACING)
+        return [base, attrs.evolve(benefit, spacing=_SPACING) if benefit.growth == 1 else benefit]
 
     def withdrawals(self, state: State, date: Date, nodes: Mapping[str, Array]) -> Sequence[Array]:
         """Just the gains, and just the account: the tax rate changes at both."""

@@ -1,0 +1,41 @@
+"""Small generated books."""
+
+import csv
+
+import numpy as np
+from cases import BASE
+
+CASE = BASE | {"mortality": {"age": 60, "table": 2585}, "behaviour": {"kind": "optimal"}}
+
+
+def policies(count, terms=(4, 6), ages=(60, 70)):
+    draw = np.random.default_rng(count)
+    rows = []
+    for number in range(count):
+        term, premium = int(draw.choice(terms)), round(draw.uniform(1e3, 2e5), 2)
+        rows.append(
+            {
+                "id": f"{number:03d}",
+                "region": str(draw.choice(["north", "süd"])),
+                "contract.maturity": term,
+                "mortality.age": int(draw.choice(ages)),
+                "contract.premium": premium,
+                "state.time": int(draw.integers(12 * term)) / 12,
+                "state.account": round(premium * draw.uniform(0, 1.5), 2) * (number % 10 != 3),
+                "state.benefit": round(premium * draw.uniform(0, 1), 2),
+            }
+        )
+    return rows
+
+
+def write(path, rows):
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+    return path
+
+
+def read(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))

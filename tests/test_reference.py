@@ -1,0 +1,59 @@
+"""Converged figures for the papers' cases, and for some in no paper."""
+
+import re
+
+import pytest
+from cases import REFERENCE, case
+
+import gmwb_core as gmwb
+
+CALLS = {"fair_fee": gmwb.fair_fee, "delta": gmwb.greeks}
+YEARLY_OPTIMAL = r"goudenege-t1[345].*T(5|10)-f1"
+GRID_ROWS = rf"goudenege-t(4|6|8|21|23|25)-|{YEARLY_OPTIMAL}"
+
+
+def rows(pattern, quick):
+    names = [name for name in REFERENCE if re.search(pattern, name)]
+    return [pytest.param(name, marks=() if re.search(quick, name) else pytest.mark.slow) for name in names]
+
+
+def check(name, widen=1, **overrides):
+    row = REFERENCE[name]
+    result = CALLS.get(row["quantity"], gmwb.value)(case(row["case"], **overrides))
+    found, reference = result.figures[row["quantity"]], row["reference"]
+    assert widen * (row["low"] - reference) <= found - reference <= widen * (row["high"] - reference)
+    return result, abs(found - reference) - row["reference_error"]
+
+
+@pytest.mark.parametrize(
+    "name", rows("", r"^(?!molent-t[45]-(tax|bs-tax)|extra-tax-age45|peng-t1-T15)|tax-r3-w5-value")
+)
+def test_default_solver(name):
+    result, gap = check(name)
+    assert result.converged
+    if REFERENCE[name]["quantity"] in ("value", "policyholder_value"):
+        assert gap <= result.error
+
+
+@pytest.mark.parametrize("solver", ["adi", "hybrid-pde"])
+@pytest.mark.parametrize("name", rows(GRID_ROWS, "T5-f1|t21"))
+def test_pde_solvers(name, solver):
+    check(name, 4, solver__kind=solver)
+
+
+@pytest.mark.parametrize("name", rows(r"^(?!extra-tax).*static", r"T5-f1|t[67]-static-k0"))
+def test_monte_carlo(name):
+    check(name, 4, solver__kind="monte-carlo")
+
+
+@pytest.mark.parametrize("name", rows(YEARLY_OPTIMAL, "bs.*T5"))
+def test_least_squares(name):
+    check(name, 20, solver__kind="lsmc")
+
+
+@pytest.mark.parametrize("lattice", ["binomial", "trinomial", "quadrinomial"])
+@pytest.mark.parametrize("name", ["fontana-t6-static", "fontana-t6-optimal"])
+def test_rate_trees(name, lattice):
+    result, gap = check(name, 4, lattice__kind=lattice)
+    assert result.lattice == lattice
+    assert gap <= result.error
