@@ -1,4 +1,7 @@
-"""Does `error` hold? Seeded random cases at standard accuracy against fine: python benchmarks/error_sweep.py [COUNT [FIRST]]"""
+"""Does `error` hold? Seeded random cases at standard accuracy against fine.
+
+python benchmarks/error_sweep.py [COUNT [FIRST_SEED]]
+"""
 
 import json
 import sys

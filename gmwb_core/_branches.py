@@ -1,5 +1,7 @@
 """Branches of a tree that match the moments of its factor."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ._model import HasDiffusion
@@ -20,7 +22,7 @@ def _mean_matched(nodes: Array, means: Array) -> tuple[Array, Array]:
 
 
 def moment_matched(
-    model: HasDiffusion, nodes: Array, step: float, patterns: list[tuple[int, ...]]
+    model: HasDiffusion, nodes: Array, step: float, patterns: Sequence[tuple[int, ...]]
 ) -> tuple[Array, Array]:
     """For each node, the first pattern of targets that matches the moments with no negative probability.
 
@@ -30,7 +32,8 @@ def moment_matched(
     width, count = max(map(len, patterns)), len(nodes)
     targets, probabilities = np.zeros((count, width), int), np.zeros((count, width))
     targets[:, :2], probabilities[:, :2] = _mean_matched(nodes, mean)
-    above, waiting = np.searchsorted(nodes, mean), variance > 0
+    above: Array = np.searchsorted(nodes, mean)
+    waiting = variance > 0
     deviation = np.sqrt(np.where(waiting, variance, 1))
     moments = np.stack([1 + 0 * mean, 0 * mean, 1 + 0 * mean, third / deviation**3], axis=1)
     for pattern in patterns:

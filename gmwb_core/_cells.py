@@ -11,7 +11,10 @@ import attrs
 
 _DECORATION = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" \u00a0\u202f\u2009'’$€£¥"))
 # A mark that cannot be a thousands separator: after a lone zero or a long group, or before other than three digits.
-_CLEARLY_DECIMAL = r"[-+(]?(?:(?:0|\d{{4,}}|)\{0}\d+|\d+\{0}(?:\d{{1,2}}|\d{{4,}})|\d{{1,3}}(?:\{1}\d{{3}})+\{0}\d+)(?:[eE][-+]?\d+)?[%)]?"
+_CLEARLY_DECIMAL = (
+    r"[-+(]?(?:(?:0|\d{{4,}}|)\{0}\d+|\d+\{0}(?:\d{{1,2}}|\d{{4,}})|\d{{1,3}}(?:\{1}\d{{3}})+\{0}\d+)"
+    r"(?:[eE][-+]?\d+)?[%)]?"
+)
 _DECIMAL_COMMA, _DECIMAL_POINT = (re.compile(_CLEARLY_DECIMAL.format(*marks)) for marks in (",.", ".,"))
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:[.,]\d*)?") for mark in ",."}
 _MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}

@@ -71,9 +71,13 @@ def key(
     return attrs.field(default=default, metadata={"doc": doc, "limits": limits, "unit": unit})
 
 
-@functools.cache
-def declared(owner: type) -> dict[str, tuple["attrs.Attribute[Any]", tuple[Any, ...]]]:
+def declared(owner: Any) -> dict[str, tuple["attrs.Attribute[Any]", tuple[Any, ...]]]:
     """Each key of a class, with the types that it may take."""
+    return _declared(owner)
+
+
+@functools.cache
+def _declared(owner: Any) -> dict[str, Any]:
     hints = typing.get_type_hints(owner)
     return {field.name: (field, _members(hints.get(field.name, Any))) for field in attrs.fields(owner) if field.init}
 

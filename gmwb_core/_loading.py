@@ -141,7 +141,7 @@ class _Builder:
         self._registry = registry
         self._folder = folder
         # A case composed in Python may hold classes that were never registered.
-        parts = [] if original is None else [*original.riders, original.model.rate]
+        parts: list[Any] = [] if original is None else [*original.riders, original.model.rate]
         parts += [getattr(original, name, None) for name in _SECTIONS]
         self._own = {(part.role, part.kind): type(part) for part in parts if isinstance(part, Component)}
 

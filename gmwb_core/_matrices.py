@@ -16,7 +16,7 @@ def expm(matrices: Array) -> Array:
     first = matrices * 0.5**squarings
     second = first @ first
     third = second @ first
-    result = None
+    result: Array = None
     for constant, linear, quadratic in _TAYLOR.reshape(4, 3)[::-1]:
         block = linear * first + quadratic * second
         np.einsum("...ii->...i", block)[...] += constant

@@ -71,7 +71,7 @@ class Model(Component, abc.ABC):
         """A copy with the fund's volatility moved, for vega; None if the model has no such notion."""
         if "volatility" not in declared(type(self)):
             return None
-        return attrs.evolve(self, volatility=self.volatility + shift)  # type: ignore[attr-defined, misc]
+        return attrs.evolve(self, volatility=self.volatility + shift)  # type: ignore[attr-defined, call-arg]
 
 
 @attrs.frozen(eq=False)
@@ -88,7 +88,7 @@ class HasTransform(Protocol):
     """A model whose law over one period is known in Fourier space."""
 
     def factor(self, horizon: float, fineness: float) -> Factor:
-        """Nodes that cover the factor up to the horizon. Fineness is 1 at standard accuracy, and scales their number."""
+        """Nodes that cover the factor up to the horizon, more of them as fineness rises from its standard of 1."""
 
     def transform(self, powers: Array, years: float, factor: Factor) -> Array:
         """Entry [p, j, k]: E[D R^powers[p]; the factor ends at node k | it starts at node j], for complex powers."""

@@ -65,7 +65,8 @@ class _Projection:
         """Pay every choice by its probability, and go on along one of those that do not end the contract."""
         policy = self.ledger.policy
         total: Array = 0.0
-        next_state, scale = None, 1.0
+        scale: Array = 1.0
+        next_state = None
         for choice in choices:
             outcome = policy.take(state, policy.dates[index], choice, policy.years_to(index + 1))
             share = 1.0 if choice.probability is None else choice.probability

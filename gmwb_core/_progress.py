@@ -35,7 +35,7 @@ def watch_compiler() -> None:
 
     announce = announcer.get()
 
-    class Notice(event.Listener):  # type: ignore[misc]
+    class Notice(event.Listener):
         given = False
 
         def on_start(self, happening: object) -> None:

@@ -24,7 +24,7 @@ class Result:
 
     figures: Mapping[str, Any]
     converged: bool  # whether `error` is within what the accuracy level aims at
-    notes: tuple[str, ...] = attrs.field(converter=tuple)
+    notes: tuple[str, ...]
     solver: str
     lattice: str | None
     grid: Mapping[str, Any]
@@ -86,4 +86,5 @@ def load_result(source: str | os.PathLike[str] | Mapping[str, Any]) -> Result:
         record = {field: entries.pop(field) for field in attrs.fields_dict(Result) if field != "figures"}
     except KeyError as missing:
         raise InputError(f"{name}: the key {missing} is missing") from None
+    record["notes"] = tuple(record["notes"])
     return Result(figures=entries, **record)

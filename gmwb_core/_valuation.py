@@ -118,7 +118,7 @@ def result_of(
     return Result(
         figures=figures,
         converged=bool(converged),
-        notes=notes,
+        notes=tuple(notes),
         solver=solver.kind,
         lattice=solution.lattice,
         grid=dict(solution.grid),

@@ -186,7 +186,7 @@ def _windows(nodes: Array, regular: Array, segments: list[Array], rough: float) 
         first = last
     by_interval[-1, :2] = count - 2, count - 1
     windows = by_interval[np.searchsorted(regular, nodes, side="right") - 1]
-    return np.where(windows < 0, -1, np.searchsorted(nodes, regular)[windows])
+    return np.where(windows < 0, -1, nodes.searchsorted(regular)[windows])
 
 
 class Grid:

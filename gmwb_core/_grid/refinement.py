@@ -33,7 +33,7 @@ _SAFETY = 1.5
 # A share of the tolerance for what differences between levels can miss by chance.
 _LEAST_ERROR = 0.04
 # Nodes h apart in a state variable have been seen to cause errors of up to this times h² / premium.
-_CURVATURE = 1.8
+_CURVATURE = 0.018
 
 
 def estimate_error(values: Sequence[Array], order: float) -> Array:

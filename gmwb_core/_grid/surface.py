@@ -50,7 +50,7 @@ def factor_weights(factor: Factor, levels: Array) -> tuple[Array, Array]:
         return np.abs(levels[:, None] - nodes).argmin(axis=1), np.ones((len(levels), 1))
     width = min(4, len(nodes))
     levels = np.clip(levels, nodes[0], nodes[-1])
-    first = np.clip(np.searchsorted(nodes, levels, side="right") - 1 - (width - 1) // 2, 0, len(nodes) - width)
+    first: Array = np.clip(np.searchsorted(nodes, levels, side="right") - 1 - (width - 1) // 2, 0, len(nodes) - width)
     return first, np.take_along_axis(interpolation_matrix(nodes, levels, width), first[:, None] + np.arange(width), 1)
 
 

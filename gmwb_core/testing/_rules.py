@@ -78,7 +78,7 @@ def _outcomes(owner: Component, policy: Policy, state: State, date: Date) -> Ite
 
 
 def _figures(owner: Component, policy: Policy, state: State, date: Date) -> list[Mapping[str, Array]]:
-    found = []
+    found: list[Mapping[str, Array]] = []
     for event, outcome, share in _outcomes(owner, policy, state, date):
         where = f"{event} at time {date.time:g}"
         expect(isinstance(outcome, Outcome), owner, f"{where} must give an Outcome")

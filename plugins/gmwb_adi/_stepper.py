@@ -26,9 +26,9 @@ def _account_nodes(span: Span) -> Array:
     """Even near zero, logarithmic above, and closest at the centre."""
     knee, width = 2 * span.low, 2.0
     centre = math.asinh(span.centre / knee)
-    ends = np.arcsinh((np.array([0, math.asinh(span.high / knee)]) - centre) / width)
-    count = math.ceil((ends[1] - ends[0]) * width / (_SPACING_SHARE * span.spacing))
-    return np.append(0.0, knee * np.sinh(centre + width * np.sinh(np.linspace(*ends, count)[1:])))
+    first, last = (math.asinh((end - centre) / width) for end in (0, math.asinh(span.high / knee)))
+    count = math.ceil((last - first) * width / (_SPACING_SHARE * span.spacing))
+    return np.append(0.0, knee * np.sinh(centre + width * np.sinh(np.linspace(first, last, count)[1:])))
 
 
 def _factor_nodes(model: HasDiffusion, span: Span) -> Factor:
@@ -37,14 +37,12 @@ def _factor_nodes(model: HasDiffusion, span: Span) -> Factor:
     if low == high:
         return Factor(np.array([model.initial_factor]))
     count = max(round(_FACTOR_NODES * span.fineness), 8)
+    nodes: Array = np.linspace(low, high, count)
     if model.coefficients(np.array([high])).factor_variance[0]:
         levels, distances = diffusion_levels(model, low, high)
         width = (distances[-1] - distances[0]) / 4
-        nodes = np.interp(
-            width * np.sinh(np.linspace(*np.arcsinh(distances[[0, -1]] / width), count)), distances, levels
-        )
-    else:
-        nodes = np.linspace(low, high, count)
+        even = np.linspace(math.asinh(distances[0] / width), math.asinh(distances[-1] / width), count)
+        nodes = np.interp(width * np.sinh(even), distances, levels)
     return Factor(nodes, interpolation_matrix(nodes, model.initial_factor))
 
 

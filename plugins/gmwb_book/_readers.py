@@ -76,11 +76,11 @@ class KeyColumns(PolicyReader):
         table, header = listing.table, listing.header
         known = {plain_name(name): name for name in [*key_units(listing.case), *state_keys(listing.case), "id"]}
         keys = {table.column(header, own, "book.columns"): key for own, key in _mapping(listing.settings).items()}
-        passed = {plain_name(name) for name in [*(listing.settings.ignore or ()), *listing.own_columns]}
+        ignored = set(map(plain_name, listing.settings.ignore or ()))
+        passed = ignored | set(map(plain_name, listing.own_columns))
         for place, name in enumerate(header.cells):
-            if place not in keys and plain_name(name) not in map(plain_name, listing.settings.ignore or ()):
-                if plain_name(name) in known or plain_name(name).startswith("state."):
-                    keys[place] = name
+            if (plain := plain_name(name)) not in ignored and (plain in known or plain.startswith("state.")):
+                keys.setdefault(place, name)
         keys = {place: _known_key(listing, name, known, keys) for place, name in keys.items()}
         for place, name in enumerate(header.cells):
             if name and place not in keys and plain_name(name) not in passed:

@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from gmwb_core import InputError
 from gmwb_core.tables import require
 
@@ -18,7 +16,7 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def _rows(chunk: Chunk) -> Iterator[Sequence[Any]]:
-    columns = (c if isinstance(c, list) else np.where(np.isnan(c), None, c).tolist() for c in chunk.values())  # type: ignore[call-overload]
+    columns = (c if isinstance(c, list) else [None if x != x else x for x in c.tolist()] for c in chunk.values())
     return zip(*columns, strict=True)
 
 

@@ -72,7 +72,8 @@ class _Learner(SimulationValuer):
         if len(levels) <= _FACTOR_NODES:
             self._factor = Factor(levels, continuous=False)
         else:
-            self._factor = Factor(np.linspace(*np.quantile(levels, [0.0005, 0.9995]), _FACTOR_NODES))
+            low, high = np.quantile(levels, [0.0005, 0.9995])
+            self._factor = Factor(np.linspace(low, high, _FACTOR_NODES))
 
     def _respond(self, strategy: Strategy, index: int, fee: float, state: dict[str, Array]) -> Array:
         """The discounted value on the date of this index, from states just after the date before."""

@@ -40,7 +40,7 @@ def explained(solver: GridSolver, policy: Policy, strategy: Strategy | None) -> 
     notes = list(result.notes)
     if not figures["years"]:
         notes.append(f"There are no figures by year, because the '{policy.model.kind}' model has no sampler.")
-    return attrs.evolve(result, figures=figures, notes=notes)
+    return attrs.evolve(result, figures=figures, notes=tuple(notes))
 
 
 def _rider_worth(policy: Policy, rider: Rider, whole: Result) -> dict[str, Any]:

@@ -58,7 +58,8 @@ def sweep(
     if quantity == "fair_fee" and "contract.fee" in keys:
         raise InputError("contract.fee: is what a fair fee solves for, so it cannot be swept too")
     read_tables(case, overrides)  # a file that cannot be read is no single point's problem
-    points, notes = [], {}
+    points = []
+    notes: dict[str, None] = {}
     with progress("Sweeping", count) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # kept as notes
         for values in itertools.product(*keys.values()):

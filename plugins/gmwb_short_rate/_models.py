@@ -91,7 +91,8 @@ class GaussianRates(Model):
         # The more a rate's move weighs on bond prices, the more nodes the rate needs.
         weight = deviation * unit.annuity(a, horizon)
         count = max(round((11 + 16 * math.sqrt(weight)) * fineness**0.6), 7)
-        nodes = 2 * deviation * np.sinh(np.linspace(*np.arcsinh(np.array([low, high]) / (2 * deviation)), count))
+        width = 2 * deviation
+        nodes = width * np.sinh(np.linspace(math.asinh(low / width), math.asinh(high / width), count))
         return Factor(nodes, interpolation_matrix(nodes, 0.0, _INTERPOLATION_WIDTH))
 
     def transform(self, powers: Array, years: float, factor: Factor) -> Array:

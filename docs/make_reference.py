@@ -1,0 +1,35 @@
+"""Write docs/reference.md from the component classes: python docs/make_reference.py"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+ROLES = ("contract", "rider", "mortality", "model", "curve", "behaviour", "solver", "lattice", "policy-reader", "book")
+CONTRIB = {"glwb", "kou", "regimes", "template"}
+INTRODUCTION = """# Kinds and keys
+
+Made by `docs/make_reference.py` from the classes. `gmwb plugins KIND` prints the same, for your own plugins too.
+[Case files](cases.md) explains the notation.
+"""
+
+
+def page() -> str:
+    printed = subprocess.run([sys.executable, "-m", "gmwb_core", "plugins", "--json"], capture_output=True, check=True)
+    components = [entry for entry in json.loads(printed.stdout)["components"] if entry["plugin"] not in CONTRIB]
+    lines = [INTRODUCTION]
+    for role in ROLES:
+        lines.append(f"## {role}\n")
+        for entry in (entry for entry in components if entry["role"] == role):
+            lines.append(f"### `{entry['kind']}`\n\n{entry['summary']}\n")
+            if entry["keys"]:
+                rows = (
+                    f"| `{key['key']}` | {key['type']} | {key['default']} | {key['meaning']} |\n"
+                    for key in entry["keys"]
+                )
+                lines.append("| key | type | default | meaning |\n|---|---|---|---|\n" + "".join(rows))
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("reference.md").write_text(page(), encoding="utf-8")
