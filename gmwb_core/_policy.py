@@ -175,8 +175,8 @@ class Policy:
                 raise InputError(f"state.{name}: is missing, and a policy in force at time {self.time:g} needs it")
         state = {name: given.get(name, variable.initial) for name, variable in variables.items()}
         for name, amount in state.items():
-            if amount > 1000 * max(self.contract.premium, variables[name].initial):
-                raise InputError(f"state.{name}: {amount:g} is over 1000 times contract.premium; set the premium too")
+            if amount > 100 * max(self.contract.premium, variables[name].initial):
+                raise InputError(f"state.{name}: {amount:g} is over 100 times contract.premium; set the premium too")
         if self.anchor and state[self.anchor] <= 0:
             raise InputError(f"state.{self.anchor}: must be above 0")
         return state

@@ -97,6 +97,16 @@ def test_bad_rows_get_their_problem_and_the_others_their_value(book):
     assert summary["totals_by"]["north"]["value"] == pytest.approx(north)
 
 
+def test_empty_cells_and_totals_are_not_valued_in_silence(book):
+    _, results, _, told = book(b"id,contract.premium,contract.fee\na,90,\nb,,0.01\nTotal,90,0.01\n")
+    assert [row["problem"] for row in results] == [
+        "",
+        "contract.premium: the cell is empty",
+        "line 4 is a total, not a policy",
+    ]
+    assert "1 rows have empty cells" in told
+
+
 def test_a_line_cut_short_is_a_problem(book):
     status, results, _, _ = book(b"id,state.account,contract.fee\na,90,0.02\nb,9\n")
     assert status == 2

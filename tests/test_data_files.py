@@ -143,6 +143,7 @@ def test_life_tables_that_are_refused(saved, text, keys, message):
 @pytest.mark.parametrize(
     ("kind", "text", "keys", "message"),
     [
+        (ZeroCurve, "t,r\n1,\n2,0.03\n3,0.04\n", {}, "line 2: column 2: a number is missing"),
         (ZeroCurve, ZEROS, {}, "set model.rate.column to one of: Euro, Türkiye"),
         (ZeroCurve, "t,r\n1,3.1\n2,3.3\n", {}, 'set units = "percent"'),
         (ZeroCurve, "t,r\n1,0.031\n2,0.033\n", {"units": "percent"}, 'set units = "decimal"'),
@@ -156,6 +157,13 @@ def test_life_tables_that_are_refused(saved, text, keys, message):
 def test_curves_that_are_refused(saved, kind, text, keys, message):
     with pytest.raises(gmwb.InputError, match=message):
         kind(file=saved(text), **keys)
+
+
+@pytest.mark.parametrize(
+    "text", ["Euro,Swiss,Country\n0.031,0.02,1\n0.033,0.021,2\n", "Euro,n,Note\n0.031,1,ok\n0.033,2,ok\n"]
+)
+def test_maturities_need_not_be_the_first_column(saved, text):
+    assert ZeroCurve(file=saved(text), column="Euro").integral(2) == pytest.approx(0.066)
 
 
 def test_a_par_curve_prices_its_bonds_at_par(saved):

@@ -45,8 +45,12 @@ class Decisions:
 
     parts: Sequence[Callable[[], Chunk]]
     next_rows: Array
-    outcomes: int
+    outcomes: float  # counted more heavily where they are interpolated between rows
     kept: bool
+
+
+def _weighted_size(chunk: Chunk) -> float:
+    return chunk.stencil.cell.size + 0.3 * len(chunk.stencil.term_row)
 
 
 class Plan:
@@ -131,13 +135,19 @@ class Plan:
         self._choices_per_row = max(self._choices_per_row, choices_per_row)
         stencil_bytes = sum(array.nbytes for array in sample.stencil) * len(pieces)
         kept = self.held + stencil_bytes <= self._budget.stencils
-        ahead = self._date_work(len(rows), choices_per_row * len(rows) * nodes, kept)
-        if self.work + ahead * (len(ledger.policy.dates) - index) > self._budget.work:
+        outcomes, dates = (
+            _weighted_size(sample) * len(rows) / (len(sample.starts) - 1),
+            len(ledger.policy.dates) - index,
+        )
+        self.work += _BUILD_COST * outcomes
+        # The further dates are taken to be like this one, and a few of them to need stencils of their own.
+        ahead = dates * self._date_work(len(rows), outcomes, kept) + min(dates - 1, 4) * _BUILD_COST * outcomes
+        if self.work + ahead > self._budget.work:
             raise TooLargeError("it would take longer than solver.max_minutes allows")
 
-        def survey(piece: slice) -> tuple[Chunk | None, int]:
+        def survey(piece: slice) -> tuple[Chunk | None, float]:
             chunk = sample if piece is middle else build(piece)
-            return (chunk if kept else None), chunk.stencil.cell.size
+            return (chunk if kept else None), _weighted_size(chunk)
 
         surveyed = parallel_map(survey, pieces)
         reached[self.rows[0] if self.layout.covered else []] = True

@@ -50,6 +50,8 @@ def _tell_remarks(summary: BookSummary, policies: Path) -> None:
         tell(
             "note", f"book.round moved sampled values by up to {summary.grouping_error:.2g} per 100; errors include it"
         )
+    if summary.with_empty_cells:
+        tell("note", f"{summary.with_empty_cells:,} rows have empty cells, and took the case's values for them")
     if summary.above_tolerance:
         tell("note", f"{summary.above_tolerance:,} rows have an error above what this accuracy level aims at")
     for row in summary.first_problems:

@@ -16,6 +16,7 @@ class Record(NamedTuple):
     label: str  # its value in the column that totals go by
     keys: dict[str, Any]
     problem: str
+    gaps: bool = False  # some empty cell left the case's value
 
 
 def _reader_and_header(table: Table, settings: BookSettings) -> tuple[PolicyReader, Row, Iterator[Row]]:
@@ -55,12 +56,26 @@ def read_records(path: Path, case: Case, settings: BookSettings, by: str | None)
         try:
             if any(row.cells[len(header.cells) :]) or (table.separator and len(row.cells) < width):
                 raise InputError(f"line {row.line} has {len(row.cells)} cells, and the header has {width}")
+            if name.lower() in ("total", "sum", "grand total"):
+                raise InputError(f"line {row.line} is a total, not a policy")
             keys = reading.keys(row)
-            return Record(name, label, _coded(header, row, codes) | keys if codes else keys, "")
+            if gaps := None in keys.values():
+                keys = _without_gaps(keys)
+            return Record(name, label, _coded(header, row, codes) | keys if codes else keys, "", gaps)
         except InputError as error:
             return Record(name, label, {}, str(error))
 
     return (record(number, row) for number, row in enumerate(rows, 1))
+
+
+def _without_gaps(keys: dict[str, Any]) -> dict[str, Any]:
+    """The keys that are given. The case's premium or time would be a wild guess at a policy's own."""
+    given = {name: entry for name, entry in keys.items() if entry is not None}
+    in_force = any(name.startswith("state.") for name in given)
+    for name in ("contract.premium", *["state.time"] * in_force):
+        if name in keys and name not in given:
+            raise InputError(f"{name}: the cell is empty")
+    return given
 
 
 def _coded(header: Row, row: Row, codes: Mapping[int, Mapping[str, dict[str, Any]]]) -> dict[str, Any]:

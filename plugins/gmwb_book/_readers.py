@@ -32,7 +32,7 @@ class Listing:
 
 @attrs.frozen(eq=False)
 class Reading:
-    """`keys` gives a row's dotted case keys, or raises InputError with the row's problem."""
+    """`keys` gives a row's dotted case keys, None for an empty cell, or raises InputError with the row's problem."""
 
     id_column: int | None
     keys: Callable[[Row], dict[str, Any]]
@@ -94,7 +94,7 @@ class KeyColumns(PolicyReader):
             table.refuse("has no column named like a case key, such as state.account; map yours in [book.columns]")
 
         def read(row: Row) -> dict[str, Any]:
-            return {name: parse(text) for place, name, parse in columns if (text := row.cell(place))}
+            return {name: parse(text) if (text := row.cell(place)) else None for place, name, parse in columns}
 
         return Reading(id_column, read)
 

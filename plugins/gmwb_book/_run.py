@@ -125,7 +125,7 @@ def _store_rows(store: Store, records: Iterator[Record], grouper: Grouper, most:
     sampler = random.Random(0)
     checked: list[tuple[int, int, Mapping[str, Any]]] = []
     for chunk in itertools.count():
-        texts: dict[str, list[Any]] = {"id": [], "label": [], "problem": [], "rounded": []}
+        texts: dict[str, list[Any]] = {"id": [], "label": [], "problem": [], "rounded": [], "gaps": []}
         pieces: dict[tuple[str, str], list[dict[str, float]]] = {}
         for place, record in enumerate(itertools.islice(records, _CHUNK_ROWS)):
             problem = record.problem
@@ -136,6 +136,8 @@ def _store_rows(store: Store, records: Iterator[Record], grouper: Grouper, most:
             if placed:
                 placed.numbers["place"] = place
                 pieces.setdefault((placed.family, placed.member), []).append(placed.numbers)
+                if record.gaps:
+                    texts["gaps"].append(place)
                 if placed.rounded:
                     texts["rounded"].append(place)
                     rounded += 1
@@ -185,6 +187,7 @@ def _results(store: Store, summary: BookSummary, job: Job, by: str | None) -> It
     ]
     for chunk in store.chunks():
         texts, figures = store.read_chunk(chunk)
+        summary.with_empty_cells += sum(not texts["problem"][place] for place in texts["gaps"])
         summary.above_tolerance += int((figures["error"] > figures["tolerance"]).sum())
         figures["error"][texts["rounded"]] += (gap or 0.0) * figures["premium"][texts["rounded"]]
         columns = {name: figures[name] for name in names}

@@ -18,6 +18,7 @@ class BookSummary:
     rows: int = 0
     problems: int = 0
     resumed: int = 0  # rows that an interrupted run had finished
+    with_empty_cells: int = 0  # rows valued with the case's value in place of an empty cell
     above_tolerance: int = 0  # rows whose error is more than the accuracy level aims at
     grouping_error: float | None = None  # the largest seen from book.round, per 100 of premium
     totals: dict[str, float] = attrs.field(factory=dict)

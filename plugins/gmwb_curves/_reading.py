@@ -15,6 +15,10 @@ SVENSSON_KEYS = ("beta0", "beta1", "beta2", "beta3", "tau1", "tau2")
 _DATES = ("date", "timeperiod", "day", "datum", "observationdate")
 _TENOR = re.compile(r"(?:sr)?(\d+(?:[.,]\d+)?)(y|yr|yrs|years?|m|mo|mos|months?|w|wk|weeks?|d|days?)")
 _YEARS = {"y": 1, "m": 1 / 12, "w": 7 / 365, "d": 1 / 365}
+_MATURITY = re.compile(
+    r"(maturity|maturities|term|tenor|time|t|years?|months?|country)(\(?(in)?(years|months|days)\)?)?"
+)
+_TOTALS = {"total", "sum"}
 _MISSING = ("", "n/a", "na", "nd", "#n/a", ".")
 
 
@@ -150,27 +154,46 @@ def _across(table: Table, header: Row, rows: list[Row]) -> list[Quote]:
 
 
 def _down(table: Table, column: str | None) -> list[Quote]:
-    def is_maturity(text: str) -> bool:
+    def numeric(text: str) -> bool:
         return table.spelling.is_number(text) or _tenor(text) is not None
 
     rows = [row for row in table.rows() if sum(map(bool, row.cells)) > 1]
-    body = [row for row in rows if is_maturity(next(filter(None, row.cells)))]
+    body = [row for row in rows if sum(map(numeric, row.cells)) > 1 and not _TOTALS & set(map(plain_name, row.cells))]
+    if len(body) > 1 and not all(
+        numeric(cell) for cell, below in zip(body[0].cells, body[1].cells, strict=False) if numeric(below)
+    ):
+        body = body[1:]
     if not body:
-        table.refuse("has no rows that start with a maturity")
-    used = sorted({place for row in body for place, cell in enumerate(row.cells) if cell})
-    header = next((row for row in reversed(rows) if row.line < body[0].line), Row(0, []))
+        table.refuse("has no rows of a maturity and a rate")
+    used = sorted({place for row in body for place, cell in enumerate(row.cells) if numeric(cell)})
+    above = [row for row in rows if row.line < body[0].line]
+    header = next((row for row in reversed(above) if not numeric(row.cell(used[0]))), Row(0, []))
+    maturity = _maturity_column(table, header, body, used)
+    curves = [place for place in used if place != maturity]
+    if column is None and len(curves) > 1:
+        table.refuse(f"has several curves; set model.rate.column to one of: {', '.join(map(header.cell, curves))}")
+    place = curves[0] if column is None else table.column(header, column, "model.rate.column")
+    # A curve may end before its neighbours do, but a gap or a stray word within it is a fault.
+    dated = [row for row in table.rows() if row.line > header.line and numeric(row.cell(maturity))]
+    last = max((row.line for row in dated if plain_name(row.cell(place)) not in _MISSING), default=0)
     for row in rows:
-        if body[0].line < row.line < body[-1].line and not is_maturity(row.cell(used[0])) and row.cells != header.cells:
-            table.refuse(f"'{row.cell(used[0])}' is not a maturity", row.line)
-    if column is None and len(used) > 2:
-        table.refuse(f"has several curves; set model.rate.column to one of: {', '.join(map(header.cell, used[1:]))}")
-    place = used[1] if column is None else table.column(header, column, "model.rate.column")
-    maturity = used[0]
-    if re.search("rate|yield|zero|spot", plain_name(header.cell(maturity))) and len(used) == 2:
-        maturity, place = used[1], used[0]
+        if dated[0].line < row.line < last and not numeric(row.cell(maturity)) and row.cells != header.cells:
+            table.refuse(f"'{row.cell(maturity)}' is not a maturity", row.line)
     unit = next((_YEARS[word[0]] for word in ("month", "week", "day") if word in header.cell(maturity).lower()), 1)
     return [
         _quote(table, _tenor(row.cell(maturity)) or unit * table.number(row, maturity), row, place, header.cell(place))
-        for row in body
-        if plain_name(row.cell(place)) not in _MISSING
+        for row in dated
+        if row.line <= last
     ]
+
+
+def _maturity_column(table: Table, header: Row, body: list[Row], used: list[int]) -> int:
+    """The column whose heading says so, or else the only one of round numbers of months, or else the first."""
+    named = [place for place in used if _MATURITY.fullmatch(plain_name(header.cell(place)))]
+    months = [
+        place
+        for place in used
+        if all(_tenor(row.cell(place)) or table.spelling.is_number(row.cell(place)) for row in body)
+        and all(_tenor(row.cell(place)) or abs((12 * table.number(row, place) + 0.01) % 1) < 0.02 for row in body)
+    ]
+    return (named or months or used)[0]

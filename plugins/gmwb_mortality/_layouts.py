@@ -37,7 +37,11 @@ def read_soa_export(table: Table) -> list[Block]:
             header, rates = row, {}
             blocks.append(Block(title, second_axis, rates))
         elif header and table.spelling.is_number(label):
-            places = [place for place in range(first + 1, len(row.cells)) if row.cells[place]]
+            places = [
+                place
+                for place in range(first + 1, len(row.cells))
+                if row.cells[place] and not header.cell(place)[:1].isalpha()
+            ]
             rates[_whole(table, row, first)] = {_whole(table, header, p): table.number(row, p) for p in places}
     return blocks
 
