@@ -1,7 +1,6 @@
 """The search for the fair fee: a root of the cheap sketch, corrected by the full solution."""
 
 from collections.abc import Callable
-from typing import NoReturn
 
 import attrs
 
@@ -9,6 +8,8 @@ from ._errors import NoFairFeeError
 from ._solver import Solution, Valuer
 
 _FIRST_GUESS = 0.01
+# Above this the value may only be creeping towards the account, without ever reaching it.
+_HIGH_FEE = 0.05
 _SLOPE_STEP = 1e-4
 # How far the sketch's slope is trusted to be the full solution's.
 _SLOPE_DOUBT = 0.05
@@ -59,8 +60,14 @@ def find_fair_fee(valuer: Valuer) -> FairFee:
                 f"less than the account of {account:g}",
                 solution.value,
             )
+        if fee > _HIGH_FEE:
+            _check_floor(valuer, solution)
         if fee == highest and excess > 0:
-            _refuse_too_valuable(valuer, solution, highest)
+            raise NoFairFeeError(
+                f"no fee makes this contract fair: at the highest fee allowed, {highest:.0%} a year, it is still worth "
+                f"{solution.value:.4f}, more than the account of {account:g}",
+                solution.value,
+            )
         bias = solution.value - sketch(fee).value
         small = _SLOPE_DOUBT * abs(excess) <= max(solution.error / 4, close / 5)
         if slope < 0 and small and abs(excess / slope) <= max(fee / 50, _SLOPE_STEP):
@@ -125,18 +132,14 @@ def _interpolated(points: list[tuple[float, float]]) -> float:
     return root
 
 
-def _refuse_too_valuable(valuer: Valuer, at_highest: Solution, highest: float) -> NoReturn:
-    # As the fee grows the account vanishes at once, which leaves the guarantee alone.
-    policy = valuer.policy
-    floor = min(valuer.revalue_account(0.0, 0.0), at_highest.value)
-    if floor >= policy.account:
+def _check_floor(valuer: Valuer, solution: Solution) -> None:
+    """As the fee grows the account vanishes at once, which leaves the guarantee alone."""
+    account, floor = valuer.policy.account, valuer.revalue_account(0.0, 0.0)
+    if floor >= account - min(
+        solution.error, 1e-6 * account
+    ) and solution.value >= floor - solution.error - valuer.solver.tolerance(valuer.policy):
         raise NoFairFeeError(
             f"no fee makes this contract fair: the lowest value that a fee can reach is {floor:.4f}, "
-            f"the worth of the guarantee alone, and the account is only {policy.account:g}",
+            f"the worth of the guarantee alone, and the account is {account:g}",
             floor,
         )
-    raise NoFairFeeError(
-        f"no fee makes this contract fair: at the highest fee allowed, {highest:.0%} a year, it is still worth "
-        f"{at_highest.value:.4f}, more than the account of {policy.account:g}",
-        at_highest.value,
-    )

@@ -21,6 +21,15 @@ class LevyModel(Model):
     def exponent(self, z: Array) -> Array:
         """log E[exp(z X_1)], for complex z with real part from 0 to 1. Any linear term cancels."""
 
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        with np.errstate(all="ignore"):
+            at_one, second = self.exponent(np.array([1 + 0j]))[0], self.cumulants()[0]
+        if not (np.isfinite(at_one) and abs(at_one.imag) < 1e-9):
+            self.refuse("kind", f"with these keys the '{self.kind}' fund has no finite mean: exponent(1) is not real")
+        if not second > 0:
+            self.refuse("kind", f"with these keys the exponent of '{self.kind}' gives no positive variance")
+
     def martingale_correction(self) -> float:
         """The yearly drift that gives the return a mean of one."""
         return -float(self.exponent(np.array([1 + 0j]))[0].real)
@@ -43,7 +52,11 @@ class LevyModel(Model):
         return Factor()
 
     def transform(self, powers: Array, years: float, factor: Factor) -> Array:
-        return np.exp(years * (self.exponent(powers) + powers * self.martingale_correction()))[:, None, None]
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            values = np.exp(years * (self.exponent(powers) + powers * self.martingale_correction()))
+        # An exponent can overflow at frequencies so high that the transform is nil.
+        values[np.isnan(values) & (np.abs(powers) > 500)] = 0
+        return values[:, None, None]
 
     @property
     def initial_factor(self) -> float:
@@ -59,14 +72,17 @@ class LevyModel(Model):
 
 @functools.lru_cache(maxsize=16)
 def _quantile_table(model: LevyModel, years: float) -> tuple[Array, Array]:
-    reach = 16 * model.width(years) + model.deviation(years) ** 2
+    reach = min(16 * model.width(years) + model.deviation(years) ** 2, 300)
     spacing = 2 * reach / _TABLE_POINTS
     frequencies = 2 * np.pi * np.fft.rfftfreq(_TABLE_POINTS, spacing)
-    # A blur of two cells lets laws with an atom or an unbounded density be inverted without ringing.
-    spectrum = model.transform(1j * frequencies, years, Factor())[:, 0, 0] * np.exp(-2 * (frequencies * spacing) ** 2)
-    masses = np.maximum(np.fft.fftshift(np.fft.irfft(spectrum.conj(), _TABLE_POINTS)), 0)
-    masses[masses < 1e-16] = 0
-    masses /= masses.sum()
     centres = spacing * (np.arange(_TABLE_POINTS) - _TABLE_POINTS // 2)
-    edges = np.append(centres - spacing / 2, centres[-1] + spacing / 2)
-    return np.append(0, np.cumsum(masses)), edges - math.log(masses @ np.exp(centres))
+
+    def tilted(power: float) -> Array:
+        # A blur of two cells lets laws with an atom or an unbounded density be inverted without ringing.
+        z = power + 1j * frequencies
+        spectrum = model.transform(z, years, Factor())[:, 0, 0] * np.exp(2 * spacing**2 * z * (z - 1))
+        return np.fft.fftshift(np.fft.irfft(spectrum.conj(), _TABLE_POINTS)) * np.exp(-power * centres)
+
+    # Gains are inverted weighted by their size, or what wraps round from a fat left tail would swamp the mean.
+    masses = np.maximum(np.where(centres < 0, tilted(0), tilted(1)), 0)
+    return np.append(0, np.cumsum(masses) / masses.sum()), np.append(centres - spacing / 2, centres[-1] + spacing / 2)

@@ -3,14 +3,17 @@
 Deaths and lapses are not drawn: each path carries the probability that its policy is still in force.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
 
 from ._draws import BatchDraws
+from ._errors import InputError
 from ._grid.ledger import Ledger
 from ._model import HasSampler
+from ._policy import Period, Policy
 from ._rules import Choice, Outcome
 from ._strategy import Strategy
 from ._types import Array, State
@@ -34,7 +37,7 @@ class Event:
 
 @attrs.frozen(eq=False)
 class Paths:
-    """Each path's discounted cash by channel, and its discounted gains from holding the account, whose mean is 0."""
+    """Each path's discounted cash by channel, and its discounted gains from a hedge in the fund, whose mean is 0."""
 
     values: Array
     gains: Array
@@ -73,6 +76,9 @@ class _Projection:
             self.settle(index, choice.alternative or "withdrawal", share, outcome, state)
             if not np.any(outcome.scale):
                 continue
+            for name, level in outcome.state.items():
+                if not np.min(level) >= -1e-9 * policy.contract.premium:
+                    raise InputError(f"the rules of the contract or a rider make {name} negative or not a number")
             share = share * (outcome.scale != 0)
             total = total + share
             if next_state is None:
@@ -84,6 +90,15 @@ class _Projection:
         self.in_force = self.in_force * total
         self.scale = self.scale * scale
         return state if next_state is None else next_state
+
+
+def _hedge_ratios(policy: Policy, periods: Sequence[Period]) -> list[float]:
+    """What one more unit of a very large account is worth on each date. Hedging that leaves no heavy tail."""
+    ratios = [1.0]
+    for period, dying in zip(periods[:0:-1], policy.deaths[-2::-1], strict=True):
+        kept = period.discount * math.exp(period.log_growth) * ratios[-1]
+        ratios.append(dying + (1 - dying) * (kept + policy.contract.management_fee * period.fee_annuity))
+    return ratios[::-1]
 
 
 def simulate(
@@ -100,13 +115,14 @@ def simulate(
     state: State = {name: np.full(size, float(level)) for name, level in policy.start.state.items()}
     factor, gains = np.full(size, sampler.initial_factor), np.zeros(size)
     rates, no_nodes = ledger.fee_rates(fee), {name: np.zeros(0) for name in policy.variables}
-    for index, date in enumerate(policy.dates):
-        period = policy.period(index, fee)
+    periods = [policy.period(index, fee) for index in range(len(policy.dates))]
+    hedges = _hedge_ratios(policy, periods)
+    for index, (date, period) in enumerate(zip(policy.dates, periods, strict=True)):
         if any(rates):
             projection.pay(index, "fees", 1.0, [rate * period.fee_annuity * state["account"] for rate in rates])
         draws.next_step()
         move = sampler.sample(factor, period.years, draws)
-        factor, held = move.factor, projection.in_force * projection.scale * state["account"]
+        factor, held = move.factor, hedges[index] * projection.in_force * projection.scale * state["account"]
         growth = np.exp(period.log_growth + move.log_return)
         gains -= held * projection.discount * (period.discount * np.exp(period.log_growth))
         projection.discount = projection.discount * (period.discount * np.exp(move.log_discount))

@@ -111,7 +111,7 @@ class Policy:
         age = self.case.mortality.age if self.case.mortality else None
         term = self.contract.term(age)
         if self.time >= term - INSTANT:
-            raise InputError(f"state.time: {self.time:g} is not before the contract's last date, at {term:g} years")
+            raise InputError(f"state.time: {self.time:.10g} is not before the contract's last date, at {term:g} years")
         dates = []
         for time, period in self._times(term):
             holder_age = None if age is None else age + time
@@ -193,7 +193,7 @@ class Policy:
         for name in self.behaviour.needs:
             if not any(name in _Menu(self, self.state, date, {}).alternatives for date in dates):
                 raise InputError(
-                    f"behaviour.kind: '{self.behaviour.kind}' needs the {name} rider; add [riders.{name}] to the case"
+                    f"behaviour.kind: '{self.behaviour.kind}' needs the {name} rider here; add [riders.{name}] to the case"
                 )
 
     def years_to(self, index: int) -> float:
@@ -265,6 +265,8 @@ class Policy:
     ) -> Outcome:
         for rider in self.riders:
             outcome = step(rider)(outcome, state, date)
+            if not isinstance(outcome, Outcome):
+                raise InputError(f"{rider.section()}: its {step(rider).__name__} must return an Outcome")
             if outcome.holder_cash is not None and not self.holder_view:
                 raise InputError(f"{rider.section()}: sets holder_cash, so its class needs holder_view = True")
         return outcome

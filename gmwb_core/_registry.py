@@ -1,5 +1,6 @@
 """The registry of components, filled from entry points or by hand."""
 
+import difflib
 import functools
 import inspect
 import os
@@ -144,6 +145,15 @@ def usable(component: Any) -> Any:
         raise InputError(f"{name} needs the decorator @attrs.frozen(kw_only=True)")
     if inspect.isabstract(component):
         raise InputError(f"{name} does not implement {', '.join(sorted(component.__abstractmethods__))}")  # type: ignore[attr-defined]
+    inherited = [method for base in component.__mro__[1:] for method in vars(base) if method[0] != "_"]
+    for own, member in vars(component).items():
+        meant = (
+            difflib.get_close_matches(own, inherited, 1, 0.88)
+            if inspect.isfunction(member) and own not in inherited
+            else []
+        )
+        if meant and own[0] != "_":
+            raise InputError(f"{name}.{own} would never be called; did you mean '{meant[0]}'?")
     return component
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 import attrs
 
+from ._errors import InputError, suggest
 from ._keys import Schedule
 from ._types import Array, State
 
@@ -86,6 +87,8 @@ class Outcome:
 
     def with_state(self, **changes: Array) -> Self:
         """The same outcome with some of the next state's variables replaced."""
+        for name in changes.keys() - self.state.keys():
+            raise InputError(f"with_state: '{name}' is no state variable; {suggest(name, self.state)}")
         return attrs.evolve(self, state={**self.state, **changes})
 
     def with_cash(self, cash: Array) -> Self:

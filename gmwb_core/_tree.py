@@ -18,6 +18,18 @@ _MOST_NODES = 400
 _TABLE_ANGLES = np.linspace(0, np.pi, 4001)
 
 
+def diffusion_objection(model: Model) -> str | None:
+    """Why a bounded grid of the factor cannot serve the model, or None if it can."""
+    if not isinstance(model, HasDiffusion):
+        return f"the '{model.kind}' model is not a diffusion"
+    rates = model.coefficients(model.initial_factor + np.array([0.0, 1.0]))
+    if np.diff(rates.drift + rates.covariance)[0] > 0:
+        return (
+            f"weighted by the fund, the {model.factor_name} runs away, as its correlation outweighs its mean reversion"
+        )
+    return None
+
+
 def diffusion_levels(model: HasDiffusion, low: float, high: float) -> tuple[Array, Array]:
     """A fine table of factor levels, and of their distances from today's in yearly standard deviations."""
     # Crowding the table at the ends copes with a variance that vanishes there.
@@ -25,6 +37,34 @@ def diffusion_levels(model: HasDiffusion, low: float, high: float) -> tuple[Arra
     deviations = np.sqrt(model.coefficients(levels).factor_variance)
     distances = np.append(0, np.cumsum(2 * np.diff(levels) / (deviations[1:] + deviations[:-1])))
     return levels, distances - np.interp(model.initial_factor, levels, distances)
+
+
+@attrs.frozen(eq=False)
+class _Step:
+    """Each node's branches, with the mean and variance of log R and with log D on each."""
+
+    targets: Array
+    probabilities: Array
+    mean: Array
+    variance: Array
+    log_discount: Array
+
+    def matrices(self, branch_weights: Array) -> Array:
+        weights, count = self.probabilities * branch_weights, len(self.targets)
+        matrices = np.zeros((*weights.shape[:-2], count, count), weights.dtype)
+        for branch, targets in enumerate(self.targets.T):
+            matrices[..., np.arange(count), targets] += weights[..., branch]
+        return matrices
+
+    def transform(self, powers: Array) -> Array:
+        z = powers[:, None, None]
+        return self.matrices(np.exp(self.log_discount + z * self.mean + z**2 * self.variance / 2))
+
+    def walk(self, uniforms: Array, places: Array, sums: Array) -> None:
+        from ._tree_walk import walk  # deferred, as it loads the compiler
+
+        figures = np.stack([self.mean, self.variance, self.log_discount], axis=2)
+        walk(self.targets, np.cumsum(self.probabilities, axis=1), figures, uniforms, places, sums)
 
 
 class Tree(DiscreteModel):
@@ -43,35 +83,36 @@ class Tree(DiscreteModel):
         self.rate: Array = rates.rate
         self.own_variance: Array = np.maximum(rates.fund_variance - self.loading**2 * rates.factor_variance, 0)
         self.own_drift: Array = rates.rate - rates.fund_variance / 2 - self.loading * rates.drift
-        self._log_discount, self._variance = -self._along(self.rate), self._along(self.own_variance)
-        mean = self.loading * (nodes[targets] - nodes[:, None]) + self._along(self.own_drift)
-        expected = (probabilities * np.exp(self._log_discount + mean + self._variance / 2)).sum(axis=1)
-        self._mean = mean - np.log(expected)[:, None]
+        self._whole = self._law(1.0)
 
-    def _along(self, rates: Array) -> Array:
-        return self.step * (rates[:, None] + rates[self.targets]) / 2
+    def _law(self, share: float) -> "_Step":
+        """A share of one step: the factor moves with that probability, and the fund for that share of the time."""
+        nodes, targets, probabilities = self.factor.nodes, self.targets, self.probabilities
+        if share < 1:
+            targets = np.column_stack([targets, np.arange(len(nodes))])
+            probabilities = np.column_stack([share * probabilities, np.full(len(nodes), 1 - share)])
+        rate, variance, drift = (
+            share * self.step * (rates[:, None] + rates[targets]) / 2
+            for rates in (self.rate, self.own_variance, self.own_drift)
+        )
+        mean = self.loading * (nodes[targets] - nodes[:, None]) + drift
+        expected = (probabilities * np.exp(mean + variance / 2 - rate)).sum(axis=1)
+        return _Step(targets, probabilities, mean - np.log(expected)[:, None], variance, -rate)
 
     def steps(self, years: float) -> tuple[int, float]:
-        """The whole steps in that time, and the probability of taking one more to make up the rest."""
+        """The whole steps in that time, and the share of one that makes up the rest."""
         whole = math.floor(years / self.step + 1e-6)
         rest = years / self.step - whole
-        return whole, rest if rest > 1e-6 else 0.0
+        return whole, rest if rest > 1e-6 or not whole else 0.0
 
-    def matrix(self, branch_weights: Array = 1.0) -> Array:
-        """One step as matrices [..., j, k], with a weight on each branch."""
-        weights = self.probabilities * branch_weights
-        count = len(self.targets)
-        matrices = np.zeros((*weights.shape[:-2], count, count), weights.dtype)
-        for branch, targets in enumerate(self.targets.T):
-            matrices[..., np.arange(count), targets] += weights[..., branch]
-        return matrices
+    def matrix(self, share: float = 1.0) -> Array:
+        """The probabilities [j, k] of a step, or of a share of one."""
+        return self._law(share).matrices(1.0)
 
     def transform(self, powers: Array, years: float) -> Array:
-        z = powers[:, None, None]
-        one_step = self.matrix(np.exp(self._log_discount + z * self._mean + z**2 * self._variance / 2))
         whole, rest = self.steps(years)
-        result = np.linalg.matrix_power(one_step, whole)
-        return (1 - rest) * result + rest * (result @ one_step) if rest else result
+        result = np.linalg.matrix_power(self._whole.transform(powers), whole)
+        return result @ self._law(rest).transform(powers) if rest else result
 
     @property
     def initial_factor(self) -> float:
@@ -81,16 +122,14 @@ class Tree(DiscreteModel):
         """Walk the tree. Given the branches taken, the whole period's return is one normal."""
         from scipy.special import ndtr
 
-        from ._tree_walk import walk
-
         whole, rest = self.steps(years)
         own = draws.normal()
         uniforms = ndtr(bridge(draws, whole + (rest > 0)))
         places = np.searchsorted(self.factor.nodes, factor)
         sums = np.zeros((3, draws.size))
-        branches = np.stack([self._mean, self._variance, self._log_discount], axis=2)
-        last = draws.generator.random(draws.size) < (rest or 1)
-        walk(self.targets, np.cumsum(self.probabilities, axis=1), branches, uniforms, last, places, sums)
+        self._whole.walk(uniforms[:whole], places, sums)
+        if rest:
+            self._law(rest).walk(uniforms[whole:], places, sums)
         return Move(self.factor.nodes[places], sums[0] + np.sqrt(sums[1]) * own, sums[2])
 
 
@@ -104,7 +143,7 @@ class TreeLattice(Lattice):
     steps: int = key("Steps a year at standard accuracy.", 32, at_least=1, at_most=2000)
 
     def objection(self, model: Model) -> str | None:
-        return None if isinstance(model, HasDiffusion) else f"the '{model.kind}' model is not a diffusion"
+        return diffusion_objection(model)
 
     def spacing(self, model: HasDiffusion, step: float) -> float:
         """The distance between nodes, in yearly standard deviations."""
@@ -117,7 +156,8 @@ class TreeLattice(Lattice):
     def discretise(self, model: Model, horizon: float, period: float, fineness: float) -> Tree:
         assert isinstance(model, HasDiffusion)
         # The error is of first order in the step, and must fall as the square of the fineness.
-        count = max(self.steps * period, 4) * fineness**2 / self.steps_multiple
+        drifts = model.coefficients(model.initial_factor + np.array([0.0, 1.0])).drift
+        count = max(self.steps * period, 4 * (drifts[0] - drifts[1]) * period, 4) * fineness**2 / self.steps_multiple
         step = period / (self.steps_multiple * max(round(count), 1))
         low, high = model.factor_range(horizon, 4.5 + 0.5 * math.log(fineness))
         if high == low:

@@ -6,16 +6,13 @@ from ._types import Array
 
 
 @njit(cache=True, nogil=True)
-def walk(
-    targets: Array, cumulative: Array, branches: Array, uniforms: Array, last: Array, places: Array, sums: Array
-) -> None:
-    """Advance `places`, and add up each branch's figures in `sums`. Only paths in `last` take the last step."""
+def walk(targets: Array, cumulative: Array, branches: Array, uniforms: Array, places: Array, sums: Array) -> None:
+    """Advance `places` by a step for each row of uniforms, and add up each branch's figures in `sums`."""
     for step in range(len(uniforms)):
         for path in range(len(places)):
-            if step < len(uniforms) - 1 or last[path]:
-                node, branch = places[path], 0
-                for edge in range(cumulative.shape[1] - 1):
-                    branch += uniforms[step, path] > cumulative[node, edge]
-                for figure in range(3):
-                    sums[figure, path] += branches[node, branch, figure]
-                places[path] = targets[node, branch]
+            node, branch = places[path], 0
+            for edge in range(cumulative.shape[1] - 1):
+                branch += uniforms[step, path] > cumulative[node, edge]
+            for figure in range(3):
+                sums[figure, path] += branches[node, branch, figure]
+            places[path] = targets[node, branch]

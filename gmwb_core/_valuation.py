@@ -22,6 +22,8 @@ from ._threads import single_threaded_blas
 
 _VOLATILITY_BUMP = 0.005
 _RATE_BUMP = 0.001
+# A standard deviation of the log return that no grid or bump resolves.
+_SHARP = 0.01
 
 
 def value(case: Source, *, registry: Registry | None = None) -> Result:
@@ -48,6 +50,9 @@ def greeks(case: Source, *, registry: Registry | None = None) -> Result:
         delta, gamma = valuer.delta_gamma(fee)
         figures = {"delta": delta, "gamma": gamma}
         slopes = {name: model_slope(model, name, functools.partial(valuer.revalue, fee)) for name in ("vega", "rho")}
+        if model.deviation(valuer.policy.years_to(0)) < _SHARP:
+            note = "The fund hardly moves before the next date, so the Greeks may be unreliable near a kink."
+            solution = attrs.evolve(solution, notes=(*solution.notes, note))
         return result_of(valuer, solution, registry, figures | slopes)
 
 
@@ -104,6 +109,11 @@ def result_of(
     policy, solver = valuer.policy, valuer.solver
     if not all(map(math.isfinite, [*solution.figures.values(), solution.error])):
         raise InputError(f"solver.kind: '{solver.kind}' found no finite value; the case is beyond its numerical range")
+    if solution.error > max(0.25 * policy.size, solution.tolerance):
+        raise InputError(
+            f"solver.kind: '{solver.kind}' found no usable value, as its error is {solution.error:.3g}; "
+            "the case is beyond its numerical range or its settings"
+        )
     figures = {**(leading or {}), "value": solution.value, "error": solution.error, **solution.figures}
     for rider in policy.riders:
         figures |= rider.figures(policy.contract, solution.value, solution.figures.get("policyholder_value"))
@@ -112,7 +122,7 @@ def result_of(
     if not converged:
         notes.append(
             f"The error of {solution.error:.2g} is above the {solution.tolerance:.2g} that {solver.accuracy} accuracy "
-            f"aims at; '{solver.kind}' could not do better within its limits."
+            f"aims at; '{solver.kind}' could not do better with its settings."
         )
         warnings.warn(notes[-1], AccuracyWarning, stacklevel=3)
     return Result(

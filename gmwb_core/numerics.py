@@ -15,7 +15,7 @@ from ._progress import progress
 from ._proportion import money_keys, scales_with_premium
 from ._strategy import Decision, Strategy, blank_surface
 from ._threads import core_count, one_core, parallel_map, single_threaded_blas
-from ._tree import Tree, TreeLattice, diffusion_levels
+from ._tree import Tree, TreeLattice, diffusion_levels, diffusion_objection
 from ._valuation import model_slope, resolve, result_of
 
 __all__ = [
@@ -38,6 +38,7 @@ __all__ = [
     "continuous_objection",
     "core_count",
     "diffusion_levels",
+    "diffusion_objection",
     "expm",
     "interpolation_matrix",
     "model_slope",

@@ -30,7 +30,14 @@ def test_a_put_and_its_greeks(time, account):
 
 @pytest.mark.parametrize(
     "keys",
-    [(0.04, 1, 0.04, 0.2, -0.5), (0.05, 1.2, 0.04, 0.7, -0.75), (0.01, 0.3, 0.09, 1.0, -0.9), (0.2, 4, 0.02, 0.5, 0.5)],
+    [
+        (0.04, 1, 0.04, 0.2, -0.5),
+        (0.05, 1.2, 0.04, 0.7, -0.75),
+        (0.01, 0.3, 0.09, 1.0, -0.9),
+        (0.2, 4, 0.02, 0.5, 0.5),
+        (0.04, 0.5, 0.04, 1.0, 0.0),
+        (0.04, 0.5, 0.04, 1.0, 0.5),
+    ],
 )
 def test_a_heston_put_agrees_with_quantlib(keys):
     names = ("variance", "mean_reversion", "long_variance", "variance_volatility", "correlation")

@@ -75,6 +75,27 @@ def test_a_class_from_a_notebook_can_be_registered_again_but_not_over_a_plugins(
         registry.register(BlackScholes)
 
 
+@pytest.mark.parametrize("solver", ["dp", "monte-carlo"])
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        ({"on_maturty": lambda *_: None}, "on_maturty would never be called; did you mean 'on_maturity'"),
+        ({"on_withdrawal": lambda *_: None}, "must return an Outcome"),
+        ({"on_withdrawal": lambda _, outcome, *rest: outcome.with_state(benefits=0)}, "did you mean 'benefit'"),
+        ({"on_withdrawal": lambda _, outcome, *rest: outcome.with_state(benefit=-1.0)}, "make benefit negative"),
+    ],
+)
+def test_slips_in_a_rider_are_not_passed_over(methods, message, solver):
+    registry = gmwb.Registry.from_entry_points()
+
+    def attempt():
+        registry.register(attrs.frozen(kw_only=True)(type("Slip", (gmwb.Rider,), {"kind": "slip"} | methods)))
+        gmwb.value(BASE | {"riders": {"slip": {}}, "solver": {"kind": solver}}, registry=registry)
+
+    with pytest.raises(gmwb.InputError, match=message):
+        attempt()
+
+
 def test_a_fixed_amount_is_not_rescaled_in_silence():
     @attrs.frozen(kw_only=True)
     class Gift(gmwb.Rider):

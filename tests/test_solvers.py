@@ -70,6 +70,26 @@ def test_hybrid_monte_carlo(kind):
     assert agree(value(**keys), hybrid)
 
 
+@pytest.mark.parametrize(
+    "keys", [{"solver__kind": "hybrid-pde"}, {"solver__kind": "adi"}, {"lattice__kind": "quadrinomial"}]
+)
+def test_a_day_before_maturity(keys):
+    result = value(state={"time": 5 - 1 / 365, "account": 20, "benefit": 20}, **keys)
+    assert result.value == pytest.approx(20.08229, abs=result.error)  # by Black and Scholes's formula
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"model": MODELS["cgmy"] | {"c": 0.02, "g": 0.6}},
+        {"model": MODELS["cgmy"] | {"c": 0.02, "m": 1.2}},
+        {"model__volatility": 1.0, "contract__maturity": 30},
+    ],
+)
+def test_simulation_copes_with_fat_tails(keys):
+    assert agree(value(**keys), value(**keys, solver=simulation()), within=0.3)
+
+
 def test_simulation_is_seeded():
     first, again, other = (value(solver=simulation(10_000, seed=seed)).value for seed in (1, 1, 2))
     assert first == again != other
@@ -116,6 +136,7 @@ def test_the_bounds_enclose_the_value(kind, keys):
             "'tax' rider makes the holder's valuation nonlinear",
         ),
         ({"solver__kind": "monte-carlo", "behaviour__kind": "optimal"}, "needs a strategy"),
+        ({"solver__kind": "adi", "model": MODELS["heston"] | {"correlation": 0.9, "mean_reversion": 0.1}}, "runs away"),
         ({"solver__kind": "lsmc"}, "nothing to learn"),
         ({"solver__kind": "bounds", "riders": {"step-up": {}}}, "'step-up'.* not a fixed schedule"),
         ({"solver__kind": "bounds", "mortality": MORTALITY}, "no mortality"),

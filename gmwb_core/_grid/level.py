@@ -19,6 +19,9 @@ class Nodes(Protocol):
     @property
     def factor(self) -> Factor: ...
 
+    @property
+    def effort(self) -> float: ...
+
 
 _N = TypeVar("_N", bound=Nodes)
 
@@ -39,6 +42,6 @@ def build_level(ledger: Ledger, layout: Layout, number: int, nodes: Callable[[Sp
         axes = {name: axis_of(variable, policy, layout, span, number) for name, variable in policy.variables.items()}
         grid = Grid(stepper.accounts, axes, policy.contract.premium)
         try:
-            return Level(span, stepper, Plan(ledger, grid, layout, budget, len(stepper.factor.nodes)))
+            return Level(span, stepper, Plan(ledger, grid, layout, budget, len(stepper.factor.nodes), stepper.effort))
         except Outgrown as outgrown:
             layout = outgrown.layout

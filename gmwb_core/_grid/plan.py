@@ -22,7 +22,7 @@ _MOST_ROWS = 50_000_000
 # Value arrays alive at once in a step of the induction.
 _WORKING_ARRAYS = 5
 # Costs relative to weighing one outcome at up to eight factor nodes, which takes a few nanoseconds.
-_BUILD_COST, _ROLL_COST, _NONLINEAR_COST = 20, 3, 30
+_BUILD_COST, _NONLINEAR_COST = 20, 30
 
 
 class Outgrown(Exception):  # noqa: N818
@@ -56,9 +56,9 @@ def _weighted_size(chunk: Chunk) -> float:
 class Plan:
     """For each date: its rows, its decisions or final payoff, and what death pays."""
 
-    def __init__(self, ledger: Ledger, grid: Grid, layout: Layout, budget: Budget, factors: int) -> None:
+    def __init__(self, ledger: Ledger, grid: Grid, layout: Layout, budget: Budget, factors: int, effort: float) -> None:
         self.ledger, self.grid, self.layout, self._budget = ledger, grid, layout, budget
-        self._factors = factors
+        self._factors, self._effort = factors, effort
         policy = ledger.policy
         if grid.size > _MOST_ROWS:
             raise TooLargeError(f"its state variables have {grid.size:,} combinations of nodes")
@@ -107,7 +107,7 @@ class Plan:
 
     def _date_work(self, rows: int, outcomes: float, kept: bool) -> float:
         factors = self._factors
-        roll = _ROLL_COST * len(self.ledger.names) * (1 + factors / 50) + _NONLINEAR_COST * (
+        roll = self._effort * len(self.ledger.names) + _NONLINEAR_COST * (
             self.ledger.policy.nonlinear_rider is not None
         )
         weighing = outcomes * (math.ceil(factors / 8) + (0 if kept else _BUILD_COST))

@@ -30,7 +30,7 @@ _WORK_A_MINUTE = 2e10
 # Further levels are tried only while they stay under this share of the limit.
 _REFINING_SHARE = {"fast": 0.005, "standard": 0.02, "fine": 1.0}
 _SAFETY = 1.5
-# A share of the tolerance for what differences between levels can miss by chance.
+# A share of the tolerance for what differences between levels can miss by chance, and as much again for ten dates.
 _LEAST_ERROR = 0.04
 # Nodes h apart in a state variable have been seen to cause errors of up to this times h² / premium.
 _CURVATURE = 0.018
@@ -138,7 +138,8 @@ class GridValuer(Valuer):
 
     def error(self, values: Sequence[Array], number: int) -> Array:
         """The error of the last of these values, which is of that level."""
-        measured = estimate_error(values, self.solver.order) + _LEAST_ERROR * self.tolerance()
+        share = _LEAST_ERROR * min(1 + len(self.policy.dates) / 10, 5)
+        measured = estimate_error(values, self.solver.order) + share * self.tolerance()
         return np.maximum(measured, self._unrefined(number))
 
     def _unrefined(self, number: int) -> float:

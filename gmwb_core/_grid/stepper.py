@@ -30,6 +30,7 @@ class Stepper(abc.ABC):
     accounts: Array  # rising, the first 0; the others spaced smoothly
     factor: Factor
     lattice: str | None = None
+    effort: float = 3.0  # of rolling one node back over a period, in units of about three nanoseconds
 
     @abc.abstractmethod
     def roll(self, values: Array, period: Period, out: Array) -> None:

@@ -105,6 +105,7 @@ def solved_surface(solver: "GridSolver", policy: Policy) -> Surface:
 class _Nodes:
     accounts: Array
     factor: Factor
+    effort: float = 0.0
 
 
 def unfilled_surface(policy: Policy, accounts: Callable[[Span], Array], factor: Factor, level: int) -> Surface:

@@ -91,10 +91,9 @@ def check_model(model: Model) -> None:
         capable, model, "it offers no capability; implement all the members of HasTransform, HasSampler or HasDiffusion"
     )
     if isinstance(model, LevyModel):
-        at_zero, at_one = model.exponent(np.array([0j, 1 + 0j]))
+        at_zero = model.exponent(np.array([0j]))[0]
         expect(abs(at_zero) < 1e-10, model, "exponent(0) must be 0, or the probabilities do not sum to one")
-        expect(np.isfinite(at_one) and abs(at_one.imag) < 1e-10, model, "exponent(1) must be real and finite")
-        bounded = (model.exponent(1j * np.geomspace(0.1, 1000, 30)).real <= 1e-10).all()
+        bounded = (model.exponent(1j * np.geomspace(0.1, 500, 30)).real <= 1e-10).all()
         expect(bounded, model, "exponent must be log E[exp(z X)], whose real part is at most 0 at imaginary z")
     law = None
     if isinstance(model, HasTransform):

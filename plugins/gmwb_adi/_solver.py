@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 import attrs
 
 from gmwb_core import HasDiffusion, Model, Policy, key
-from gmwb_core.numerics import GridSolver, Span, Stepper
+from gmwb_core.numerics import GridSolver, Span, Stepper, diffusion_objection
 
 
 @attrs.frozen(kw_only=True)
@@ -23,9 +23,7 @@ class ADI(GridSolver):
     def objection(self, policy: Policy) -> str | None:
         if policy.case.lattice:
             return "it has its own grid and takes no [lattice]"
-        if not isinstance(policy.model, HasDiffusion):
-            return f"the '{policy.model.kind}' model is not a diffusion"
-        return super().objection(policy)
+        return diffusion_objection(policy.model) or super().objection(policy)
 
     def stepper(self, policy: Policy, model: Model, span: Span) -> Stepper:
         from ._stepper import AlternatingDirections  # deferred, as it loads the compiler

@@ -73,6 +73,7 @@ class AlternatingDirections(Stepper):
         # Either way the error in time falls as the square of the fineness.
         steps = 32 * span.fineness**2 if douglas else 12 * span.fineness
         self._steps_a_year = steps / math.sqrt(min(span.period, 1))
+        self.effort = self._steps_a_year * span.period * (2 if douglas else 4)
 
     def settings(self) -> Mapping[str, Any]:
         return {"steps_a_year": round(self._steps_a_year, 1)}

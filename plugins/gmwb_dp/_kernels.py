@@ -1,4 +1,4 @@
-"""The compiled loops around the FFT. Arrays are laid out [row, account node or frequency, factor node]."""
+"""The compiled loops around the FFT. Arrays are laid out [row, account node, factor node]."""
 
 from numba import njit
 
@@ -8,28 +8,35 @@ _compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contrac
 
 
 @_compiled
-def to_bounded(values: Array, accounts: Array, padding: Array, out: Array) -> None:
-    """u = (V - V(0)) / A, followed by its padding."""
+def split(values: Array, accounts: Array, roots: Array, padding: Array, slopes: Array, out: Array) -> None:
+    """The slope of V at the top, and the rest u = (V - V(0) - slope A) / sqrt(A) followed by its padding."""
     count = len(accounts) - 1
     for row in range(values.shape[0]):
-        for a in range(count):
-            inverse = 1 / accounts[a + 1]
-            for f in range(values.shape[2]):
-                out[row, a, f] = (values[row, a + 1, f] - values[row, 0, f]) * inverse
+        empty, slope = values[row, 0], slopes[row]
         for f in range(values.shape[2]):
-            first, before_last, last = out[row, 0, f], out[row, count - 2, f], out[row, count - 1, f]
+            slope[f] = (values[row, count, f] - values[row, count - 1, f]) / (accounts[count] - accounts[count - 1])
+        for a in range(count):
+            inverse, root = 1 / roots[a + 1], roots[a + 1]
+            for f in range(values.shape[2]):
+                out[row, a, f] = (values[row, a + 1, f] - empty[f]) * inverse - slope[f] * root
+        for f in range(values.shape[2]):
+            first, last = out[row, 0, f], out[row, count - 1, f]
             for p in range(len(padding)):
-                out[row, count + p, f] = padding[p, 0] * first + padding[p, 1] * before_last + padding[p, 2] * last
+                out[row, count + p, f] = padding[p, 0] * first + padding[p, 1] * last
 
 
 @_compiled
-def from_bounded(bounded: Array, values: Array, bond: Array, accounts: Array, out: Array) -> None:
+def join(rest: Array, values: Array, slopes: Array, linear: Array, accounts: Array, roots: Array, out: Array) -> None:
+    """Add the rolled rest to the rolled line. `linear` holds the matrices that roll a constant and the account."""
     for row in range(out.shape[0]):
         for f in range(out.shape[2]):
-            empty = 0.0
+            empty = slope = 0.0
             for k in range(values.shape[2]):
-                empty += values[row, 0, k] * bond[k, f]
-            out[row, 0, f] = empty
+                empty += values[row, 0, k] * linear[0, k, f]
+                slope += slopes[row, k] * linear[1, k, f]
+            # The last node holds the slope until its own turn comes.
+            out[row, 0, f], out[row, len(accounts) - 1, f] = empty, slope
         for a in range(1, len(accounts)):
             for f in range(out.shape[2]):
-                out[row, a, f] = out[row, 0, f] + accounts[a] * bounded[row, a - 1, f]
+                line = out[row, 0, f] + accounts[a] * out[row, len(accounts) - 1, f]
+                out[row, a, f] = line + roots[a] * rest[row, a - 1, f]

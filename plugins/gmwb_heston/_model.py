@@ -11,6 +11,8 @@ from gmwb_core.numerics import expm
 
 from ._collocation import Collocation, collocation
 
+_WIDEST = 5.0
+
 
 @attrs.frozen(kw_only=True)
 class Heston(Model):
@@ -35,7 +37,21 @@ class Heston(Model):
     def width(self, years: float) -> float:
         level = max(self.variance, self.long_variance)
         excess = self.variance_volatility * self._annuity(years) * math.sqrt(level * years) / 2
-        return math.sqrt(self.deviation(years) ** 2 + excess)
+        return max(math.sqrt(self.deviation(years) ** 2 + excess), min(2.3 / self._tail_rate(years + 1.5), _WIDEST))
+
+    def _tail_rate(self, years: float) -> float:
+        """The p - 1 at which E[R^p] is infinite by that time (Andersen and Piterbarg): the right tail's decay."""
+        omega, rate = self.variance_volatility, 2.3 / _WIDEST
+        while rate < 100:
+            pull = self.mean_reversion - self.correlation * omega * (1 + rate)
+            discriminant = pull**2 - omega**2 * rate * (1 + rate)
+            root = math.sqrt(abs(discriminant))
+            if discriminant < 0 and 2 * math.atan2(root, -pull) < root * years:
+                break
+            if discriminant >= 0 > pull and math.log((pull - root) / (pull + root)) <= root * years:
+                break
+            rate *= 1.2
+        return rate
 
     def shift_volatility(self, shift: float) -> Self:
         """Move today's volatility and the long-run one alike."""
@@ -53,7 +69,10 @@ class Heston(Model):
 
     def factor_range(self, horizon: float, deviations: float) -> tuple[float, float]:
         # The square root of v is close to normal.
-        reach = deviations * self.variance_volatility * math.sqrt(self._annuity(horizon)) / 2
+        # Weighted by the fund's size, it reverts more slowly if the two rise together.
+        slower = max(self.mean_reversion - max(self.correlation, 0) * self.variance_volatility, 0)
+        annuity = -math.expm1(-slower * horizon) / slower if slower else horizon
+        reach = deviations * self.variance_volatility * math.sqrt(annuity) / 2
         low, high = sorted(map(math.sqrt, (self.variance, self.long_variance)))
         return max(low - reach, 0.0) ** 2, (high + reach) ** 2
 
@@ -77,9 +96,10 @@ class Heston(Model):
         assert isinstance(factor, Collocation)
         rates = self.coefficients(factor.nodes)
         diffusion = rates.factor_variance[:, None] / 2 * factor.second
-        diffusion[-1] = 0  # at the top the variance only drifts down, which needs no boundary condition
+        # At the top the variance is only let drift down, which needs no boundary condition.
+        diffusion[-1], covariance = 0, np.append(rates.covariance[:-1], min(rates.covariance[-1], -rates.drift[-1]))
         z = powers[:, None, None]
-        generator = diffusion + rates.drift[:, None] * factor.first + z * (rates.covariance[:, None] * factor.first)
+        generator = diffusion + rates.drift[:, None] * factor.first + z * (covariance[:, None] * factor.first)
         generator += z * (z - 1) * np.diag(rates.fund_variance / 2)
         return expm(years * generator)
 

@@ -35,6 +35,7 @@ class TreeAndPDE(Stepper):
         self._shifts = tree.loading * (tree.factor.nodes - tree.initial_factor) / self._spacing
         self._below = math.ceil(self._shifts.max() + _MARGIN / self._spacing)
         self._size = len(self.accounts) + self._below + math.ceil(_MARGIN / self._spacing - self._shifts.min())
+        self.effort = span.period / tree.step * self._size / len(self.accounts) * (1 + len(tree.rate) / 100)
         self._mixing = np.ascontiguousarray(tree.matrix().T)
         self._whole, self._half = (self._scheme(tree.step * share) for share in (1, 0.5))
 
@@ -70,6 +71,7 @@ class TreeAndPDE(Stepper):
 
     def roll(self, values: Array, period: Period, out: Array) -> None:
         whole, rest = self._tree.steps(period.years)
+        short = self._scheme(rest * self._tree.step / 2) if rest else None
         back = self._below - self._shifts + period.log_growth / self._spacing
 
         def roll_rows(first: int) -> None:
@@ -78,7 +80,7 @@ class TreeAndPDE(Stepper):
             _resample(values[rows], self._shifts - self._below, self._spacing, 1.0, on_y)
             on_y = self._march(on_y, whole)
             if rest:
-                on_y = (1 - rest) * on_y + rest * self._march(on_y, 1)
+                on_y = _crank_nicolson(_crank_nicolson(on_y, short) @ self._tree.matrix(rest).T, short)
             _resample(on_y, back, self._spacing, period.discount, out[rows])
 
         parallel_map(roll_rows, range(0, len(values), _ROWS_AT_ONCE))

@@ -66,7 +66,7 @@ class SimulationValuer(Valuer):
         return self.solver.tolerance(self.policy)
 
     def _means(self, policy: Policy, fee: float, batches: range, replicates: int = _REPLICATES) -> Array:
-        """Means by [batch, replicate, channel]. Less the gains from holding the account, a path's value is a put's."""
+        """Means by [batch, replicate, channel]. The hedge's gains are a control variate."""
         ledger, strategy = Ledger(policy), self.strategy(fee)
         sampler = self.sampler if policy.model is self.policy.model else sampler_of(policy)
         with progress("Simulating", len(batches) * replicates) as advance:

@@ -3,7 +3,7 @@
 import csv
 import itertools
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -44,6 +44,9 @@ def sweep(
     overrides: Mapping[str, Any] | None = None,
 ) -> Sweep:
     """The value or the fair fee at every combination of the keys' values. A bad point does not stop the rest."""
+    for name, values in keys.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"{name}: expected a list of values to sweep, got {values!r}")
     keys = {name: values.tolist() if hasattr(values, "tolist") else list(values) for name, values in keys.items()}
     if quantity not in ("value", "fair_fee"):
         raise InputError(f"quantity: expected 'value' or 'fair_fee', got {quantity!r}")
