@@ -102,7 +102,7 @@ class Draws(Protocol):
         """The number of paths."""
 
     @property
-    def generator(self) -> np.random.Generator:
+    def generator(self) -> "np.random.Generator":
         """A seeded generator, for any other law."""
 
     def normal(self) -> Array:

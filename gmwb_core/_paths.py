@@ -64,7 +64,7 @@ class _Projection:
     def settle(self, index: int, name: str, share: Array, outcome: Outcome, state: State) -> None:
         self.pay(index, name, share, self.ledger.cash(name, outcome, state), outcome)
 
-    def follow(self, index: int, state: State, choices: Sequence[Choice], generator: np.random.Generator) -> State:
+    def follow(self, index: int, state: State, choices: Sequence[Choice], generator: "np.random.Generator") -> State:
         """Pay every choice by its probability, and go on along one of those that do not end the contract."""
         policy = self.ledger.policy
         total: Array = 0.0

@@ -14,7 +14,8 @@ from ._types import Array
 if TYPE_CHECKING:
     from ._policy import Policy
 
-_LEVELS = np.exp(np.random.default_rng(0).uniform(-4, 1.5, (16, 64)))
+# Multiples of the premium to probe at, scattered without pattern.
+_LEVELS = np.exp(5.5 * (np.sqrt(np.arange(2.5, 1026)) * 1000 % 1) - 4).reshape(16, 64)
 
 
 def money_keys(component: Component) -> list[str]:

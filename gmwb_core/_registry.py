@@ -147,12 +147,9 @@ def usable(component: Any) -> Any:
         raise InputError(f"{name} does not implement {', '.join(sorted(component.__abstractmethods__))}")  # type: ignore[attr-defined]
     inherited = [method for base in component.__mro__[1:] for method in vars(base) if method[0] != "_"]
     for own, member in vars(component).items():
-        meant = (
-            difflib.get_close_matches(own, inherited, 1, 0.88)
-            if inspect.isfunction(member) and own not in inherited
-            else []
-        )
-        if meant and own[0] != "_":
+        if not inspect.isfunction(member) or own in inherited:
+            continue
+        if meant := difflib.get_close_matches(own, [method for method in inherited if method[0] == own[0]], 1, 0.88):
             raise InputError(f"{name}.{own} would never be called; did you mean '{meant[0]}'?")
     return component
 

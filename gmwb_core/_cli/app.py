@@ -1,5 +1,6 @@
 """The `gmwb` program. Exit status: 0 done, 2 bad input, 1 anything else."""
 
+import gc
 import io
 import os
 import sys
@@ -17,7 +18,11 @@ from .bar import Bar
 
 
 def _app() -> App:
-    registry = default_registry()
+    gc.disable()  # loading makes many objects and no garbage
+    try:
+        registry = default_registry()
+    finally:
+        gc.enable()
     app = App(
         name="gmwb",
         help="Value variable annuities with a guaranteed minimum withdrawal benefit.",

@@ -192,6 +192,14 @@ def _find_best(ahead: Array, table: Array, stencil: Array, choices: Array, best:
             if cell[p, a] == CLOSED:
                 continue
             weights = _account_weights(table, max(cell[p, a], 0), landing[p, a])
+            if factors == 1 and cell[p, a] >= 0 and link[p, a] >= 0:
+                # With no factor and no rows to mix, plain numbers are faster than vectors.
+                (first, w0, w1, w2, w3), line = weights, ahead[0, np.uint32(link[p, a])]
+                n = np.uint32(first)
+                own = cash[0, p, a] + w0 * line[n, 0] + w1 * line[n + 1, 0] + w2 * line[n + 2, 0] + w3 * line[n + 3, 0]
+                if own > best[a, 0] * _MARGIN:
+                    best[a, 0], taken[a, 0] = own, p
+                continue
             for f in range(0, factors, WIDTH):
                 worth = spread(cash[0, p, a])
                 if cell[p, a] >= 0:

@@ -1,5 +1,6 @@
 """The forward pass: which rows each date can reach, and their stencils. It depends on neither fee nor market."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 
@@ -17,7 +18,7 @@ from .reuse import DateMemo
 from .stencil import Chunk, build_chunk, payoff
 
 # Outcomes evaluated at once: enough to hide Python's overhead, few enough to stay in the processor's cache.
-_CHUNK_OUTCOMES = 60_000
+_CHUNK_OUTCOMES = 100_000
 _MOST_ROWS = 50_000_000
 # Value arrays alive at once in a step of the induction.
 _WORKING_ARRAYS = 5
@@ -128,17 +129,17 @@ class Plan:
             self._check_layout(faults)
             return chunk
 
+        # A few rows from the middle tell how large the rest will be.
         size = max(int(_CHUNK_OUTCOMES / (nodes * max(self._choices_per_row, 1))), 1)
-        pieces = [slice(first, first + size) for first in range(0, len(rows), size)]
-        sample = build(middle := pieces[len(pieces) // 2])
-        choices_per_row = len(sample.order) / (len(sample.starts) - 1)
-        self._choices_per_row = max(self._choices_per_row, choices_per_row)
-        stencil_bytes = sum(array.nbytes for array in sample.stencil) * len(pieces)
-        kept = self.held + stencil_bytes <= self._budget.stencils
-        outcomes, dates = (
-            _weighted_size(sample) * len(rows) / (len(sample.starts) - 1),
-            len(ledger.policy.dates) - index,
-        )
+        start = 0 if len(rows) <= size else len(rows) // 2
+        middle = slice(start, min(start + (size if start == 0 else max(size // 8, 1)), len(rows)))
+        sample, share = build(middle), len(rows) / (middle.stop - middle.start)
+        self._choices_per_row = max(self._choices_per_row, len(sample.order) / (middle.stop - middle.start))
+        size = max(int(_CHUNK_OUTCOMES / (nodes * self._choices_per_row)), 1)
+        marks = [*range(0, middle.start, size), middle.start, *range(middle.stop, len(rows), size), len(rows)]
+        pieces = [slice(first, last) for first, last in itertools.pairwise(marks)]
+        kept = self.held + share * sum(array.nbytes for array in sample.stencil) <= self._budget.stencils
+        outcomes, dates = share * _weighted_size(sample), len(ledger.policy.dates) - index
         self.work += _BUILD_COST * outcomes
         # The further dates are taken to be like this one, and a few of them to need stencils of their own.
         ahead = dates * self._date_work(len(rows), outcomes, kept) + min(dates - 1, 4) * _BUILD_COST * outcomes
@@ -146,7 +147,7 @@ class Plan:
             raise TooLargeError("it would take longer than solver.max_minutes allows")
 
         def survey(piece: slice) -> tuple[Chunk | None, float]:
-            chunk = sample if piece is middle else build(piece)
+            chunk = sample if piece == middle else build(piece)
             return (chunk if kept else None), _weighted_size(chunk)
 
         surveyed = parallel_map(survey, pieces)
@@ -159,12 +160,13 @@ class Plan:
             kernels.renumber(chunk.stencil.cell, chunk.stencil.link, chunk.stencil.term_row, numbers)
             return chunk
 
+        parallel_map(renumbered, [chunk for chunk, _ in surveyed if chunk])
         parts: list[Callable[[], Chunk]] = []
         for piece, (chunk, _) in zip(pieces, surveyed, strict=True):
             if chunk is None:
                 parts.append(lambda piece=piece: renumbered(build(piece)))  # type: ignore[misc]
             else:
-                self.held += sum(array.nbytes for array in renumbered(chunk).stencil)
+                self.held += sum(array.nbytes for array in chunk.stencil)
                 parts.append(lambda chunk=chunk: chunk)  # type: ignore[misc]
         return Decisions(parts, next_rows, sum(outcomes for _, outcomes in surveyed), kept)
 

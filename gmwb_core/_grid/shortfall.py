@@ -14,7 +14,7 @@ from .stepper import DirectLaw
 
 ROWS = 2 * WIDTH
 # The probability that may be dropped from the law's tails.
-_DROPPED = 2e-5
+_DROPPED = 5e-5
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
@@ -43,7 +43,7 @@ class Shortfall:
 
     def of(self, values: Array) -> Callable[[Array], tuple[Array, Array]]:
         """`Outlook.shortfall` for the values of up to ROWS rows."""
-        rows, count, factors = values.shape
+        _, count, factors = values.shape
         unit = max(abs(values[:, count // 2]).max(), 1e-100)
         nodes = len(self._lower) + count + len(self._upper)
         table, floor = _aligned((nodes, factors, 3, ROWS)), _aligned((nodes, ROWS))
@@ -51,11 +51,10 @@ class Shortfall:
         _add_changes(table, self._smooth_factor, floor)
 
         def shortfall(level: Array) -> tuple[Array, Array]:
-            lanes = _aligned((3, factors, count, ROWS))
-            lanes[0, :, :, :rows] = np.broadcast_to(level / unit, values.shape).T
-            _sum(table, floor, self._below, self._terms, lanes[0], lanes[1], lanes[2])
-            amount, chance = lanes[1:, :, :, :rows].transpose(0, 3, 2, 1).astype(float, order="C")
-            return unit * amount, chance
+            level = np.ascontiguousarray(np.broadcast_to(level, values.shape), dtype=float)
+            found = np.empty((2, *values.shape))
+            _sum(table, floor, self._below, self._terms, unit, level, _aligned((3, ROWS)), found)
+            return found[0], found[1]
 
         return shortfall
 
@@ -116,18 +115,21 @@ def _add_changes(table: Array, smooth_factor: bool, floor: Array) -> None:
 
 
 @_compiled
-def _sum(table: Array, floor: Array, below: int, terms: Array, level: Array, amount: Array, chance: Array) -> None:
+def _sum(
+    table: Array, floor: Array, below: int, terms: Array, unit: float, level: Array, lanes: Array, out: Array
+) -> None:
     """Within a cell of the kink, (x)+ gets the Euler-Maclaurin term that makes its sum an integral."""
     starts, moves, targets, weights = terms
-    factors, count = level.shape[0], level.shape[1]
+    (rows, count, factors), inverse = level.shape, 1 / unit
     zero, twelfth = spread(np.float32(0)), spread(np.float32(1 / 12))
     for j in range(factors):
         stop = 0
         for a in range(count):
-            for row in range(ROWS):
-                while stop < len(floor) and level[j, a, row] != 0 and floor[stop, row] < level[j, a, row]:
+            for row in range(rows):
+                lanes[0, row] = level[row, a, j] * inverse
+                while stop < len(floor) and floor[stop, row] < lanes[0, row]:
                     stop += 1
-            own, total, mass = load(level, (j * count + a) * ROWS), zero, zero
+            own, total, mass = load(lanes, 0), zero, zero
             for t in range(starts[j], starts[j + 1]):
                 node = below + a + moves[t] if a else 0
                 if node >= stop:
@@ -138,5 +140,7 @@ def _sum(table: Array, floor: Array, below: int, terms: Array, level: Array, amo
                 near = _larger(load(table, at + ROWS) + gap - short - short, zero)
                 total = total + weight * (short + near * (near * near * load(table, at + 2 * ROWS) - twelfth))
                 mass = mass + where_greater(gap, zero, weight, zero)
-            store(amount, (j * count + a) * ROWS, total)
-            store(chance, (j * count + a) * ROWS, mass)
+            store(lanes, ROWS, total)
+            store(lanes, 2 * ROWS, mass)
+            for row in range(rows):
+                out[0, row, a, j], out[1, row, a, j] = unit * lanes[1, row], lanes[2, row]

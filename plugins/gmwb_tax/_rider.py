@@ -88,13 +88,12 @@ class Tax(Rider):
         charge = self.capital_gains / (1 - self.capital_gains)
         mean = outlook.expect(outlook.values)
         untaxed, slope = (1 + charge) * mean, 1 + charge * outlook.bond
-        small = _SMALL_STEP / charge * (np.abs(mean) + 0.1 * np.median(np.abs(mean[0, :, 0])))
         level = mean
         for _ in range(_MOST_STEPS):
             shortfall, chance = outlook.shortfall(level)
             step = (slope * level - untaxed - charge * shortfall) / np.maximum(slope - charge * chance, 1)
             level = level - step
-            if (np.abs(step) <= small).all():
+            if (np.abs(step).max(axis=0) <= _SMALL_STEP / charge * np.abs(level).max(axis=0)).all():
                 break
         return level
 
