@@ -33,6 +33,7 @@ class Span:
     spacing: float  # of log A, for a method of high order
     period: float  # the usual time between dates
     horizon: float
+    single_precision: bool = False  # whether seven digits are enough
 
     def log_accounts(self, spacing: float) -> Array:
         """Zero, and nodes that far apart in log A."""
@@ -81,16 +82,23 @@ def span_of(policy: Policy, layout: Layout, level: int) -> Span:
     starts = [landings[0] for landings in layout.landings.values()]
     spread = model.width(policy.horizon)
     headroom = reach * spread + 0.25
+    kink = max([premium, *known, *starts])
+    # What matters is the chance of going from the start up to the top and back down to the kinks.
+    base = max(kink, math.sqrt(kink * layout.account))
     if math.inf in layout.tops.values():
+        base = max(kink, layout.account)
         # The guarantee follows the account up, so the account's own tail matters, weighted by its size.
         drift = model.rate_integral(policy.horizon) - model.dividend_yield * policy.horizon
         headroom += 0.9 * spread + max(drift + model.deviation(policy.horizon) ** 2 / 2, 0.0)
-    high = max(premium, layout.account, *known, *starts) * math.exp(min(headroom, 40.0))
+    high = max(base * math.exp(min(headroom, 40.0)), 1.5 * layout.account)
     # With two continuous variables their error leads, and the account and factor can be a level coarser.
     fineness = LEVEL_RATIO ** (level - (len(layout.continuous) > 1))
-    spacing = 0.036 * (min(max(model.deviation(period), 0.02), 0.35) / 0.2) ** 0.75 / fineness
+    # Frequent dates blur less but also bend the value less, so the spacing falls only slowly with the period.
+    volatility = min(max(model.deviation(period) / math.sqrt(period), 0.03), 0.35)
+    spacing = 0.036 * (volatility / 0.2) ** 0.75 * period**0.2 / fineness
+    single_precision = bool(layout.covered) and level < 2 and math.inf not in layout.tops.values()
     centre = min(max(*starts[:1], 0.2 * premium, 0.0), high / 1.2)
-    return Span(fineness, low, high, centre, spacing, period, policy.horizon)
+    return Span(fineness, low, high, centre, spacing, period, policy.horizon, single_precision)
 
 
 def _lowest_kink(policy: Policy, layout: Layout) -> float:

@@ -13,7 +13,7 @@ from .._progress import progress
 from .._threads import parallel_map
 from .._types import Array
 from . import kernels
-from .lanes import WIDTH
+from .lanes import WIDTH, aligned_zeros
 from .outlook import roll_nonlinear
 from .plan import Decisions, Plan
 from .stencil import Chunk
@@ -88,30 +88,32 @@ class Induction:
 
         def decide(part: Callable[[], Chunk]) -> None:
             chunk = part()
-            scratch = np.empty((2, nodes, blocks * WIDTH))
+            scratch = aligned_zeros((2, nodes, blocks * WIDTH), np.float64)
             rows = (chunk.first_row, chunk.starts, chunk.order)
             kernels.decide(ahead, table, tuple(chunk.stencil), rows, optimise, scratch, values)
 
         parallel_map(decide, decisions.parts, decisions.outcomes * blocks > _WORTH_THREADS)
         return values
 
-    def partial_steps(self, index: int, values: Array, waits: list[float], out: Array) -> None:
-        """A survivor's values on that date as seen each wait earlier: out[channel, row, account node, wait]."""
+    def partial_steps(self, index: int, values: Array, rows: Array, waits: list[float]) -> Array:
+        """A survivor's values on some rows of that date, as seen each wait earlier: [channel, row, account node, wait]."""
         policy, date = self.policy, self.policy.dates[index]
         periods = [policy.period(index, self.fee, self.model, wait) for wait in waits]
         mortality = policy.case.mortality
         deaths = [mortality.death_probabilities([date.time - w, date.time])[0] if mortality else 0.0 for w in waits]
-        death = self.plan.death(index)
+        values, death = values.take(rows, axis=1), self.plan.death(index).take(rows, axis=1)
+        out = spare_empty((*values.shape[:3], len(waits)))
         if policy.nonlinear_rider:
             for place, (dying, period) in enumerate(zip(deaths, periods, strict=True)):
                 mixed = (1 - dying) * values + dying * death[..., None]
                 out[..., place] = self.continuation(mixed, period) @ self.stepper.factor.start
-            return
+            return out
         rates = self.plan.ledger.fee_rates(self.fee)
         for channel in range(len(values)):
             self.stepper.roll_to_today(values[channel], death[channel], np.array(deaths), periods, out[channel])
         if any(rates):
             out += np.stack([self.fees(rates, period) for period in periods], axis=3)
+        return out
 
     def today(self) -> Array:
         """Each channel's value at every account node, for today's factor and the policy's own row."""

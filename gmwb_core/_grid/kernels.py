@@ -135,11 +135,12 @@ def renumber(cell: Array, link: Array, term_row: Array, numbers: Array) -> None:
 @_inlined
 def _account_weights(table: Array, cell: int, x: float) -> tuple[int, float, float, float, float]:
     """The first of four account nodes and their weights, from the cubics of `account_table`."""
-    t = x - table[cell, 1]
-    w0 = table[cell, 2] + t * (table[cell, 3] + t * (table[cell, 4] + t * table[cell, 5]))
-    w1 = table[cell, 6] + t * (table[cell, 7] + t * (table[cell, 8] + t * table[cell, 9]))
-    w2 = table[cell, 10] + t * (table[cell, 11] + t * (table[cell, 12] + t * table[cell, 13]))
-    return int(table[cell, 0]), w0, w1, w2, 1 - w0 - w1 - w2
+    own = table[np.uint32(cell)]
+    t = x - own[1]
+    w0 = own[2] + t * (own[3] + t * (own[4] + t * own[5]))
+    w1 = own[6] + t * (own[7] + t * (own[8] + t * own[9]))
+    w2 = own[10] + t * (own[11] + t * (own[12] + t * own[13]))
+    return int(own[0]), w0, w1, w2, 1 - w0 - w1 - w2
 
 
 @_inlined
@@ -180,6 +181,14 @@ def _worth(ahead: Array, table: Array, stencil: Array, channel: int, p: int, a: 
 
 
 @_inlined
+def _keep_better(best: Array, taken: Array, at: int, worth: Array, label: Array) -> None:
+    held = load(best, at)
+    bar = held * spread(_MARGIN)
+    store(best, at, where_greater(worth, bar, worth, held))
+    store(taken, at, where_greater(worth, bar, label, load(taken, at)))
+
+
+@_inlined
 def _find_best(ahead: Array, table: Array, stencil: Array, choices: Array, best: Array, taken: Array) -> None:
     cash, cell, landing, link = stencil[0], stencil[1], stencil[2], stencil[3]
     factors, padded = ahead.shape[3], best.shape[1]
@@ -187,28 +196,44 @@ def _find_best(ahead: Array, table: Array, stencil: Array, choices: Array, best:
         for f in range(0, padded, WIDTH):
             store(best, a * padded + f, spread(-np.inf))
             store(taken, a * padded + f, spread(float(choices[0])))
+    row_size = ahead.shape[2] * factors
     for p in choices:
-        for a in range(best.shape[0]):
-            if cell[p, a] == CLOSED:
+        own_cash, own_cell, own_landing, own_link, label = cash[0, p], cell[p], landing[p], link[p], spread(float(p))
+        # Unsigned indices spare the checks for negative ones.
+        for a in range(np.uint64(best.shape[0])):
+            at, paid = np.int64(a) * padded, own_cash[a]
+            if own_cell[a] < 0:
+                for f in range(0, factors if own_cell[a] == ENDED else 0, WIDTH):
+                    _keep_better(best, taken, at + f, spread(paid), label)
                 continue
-            weights = _account_weights(table, max(cell[p, a], 0), landing[p, a])
-            if factors == 1 and cell[p, a] >= 0 and link[p, a] >= 0:
+            if own_landing[a] == 0 and own_link[a] >= 0:
+                # A withdrawal that empties the account is the commonest outcome, and lands on a node.
+                f, row = 0, own_link[a] * row_size
+                while f < factors:
+                    _keep_better(best, taken, at + f, spread(paid) + load(ahead, row + f), label)
+                    f += WIDTH
+                continue
+            weights = _account_weights(table, own_cell[a], own_landing[a])
+            if own_link[a] < 0:
+                for f in range(0, factors, WIDTH):
+                    _keep_better(
+                        best, taken, at + f, spread(paid) + _going_on(ahead, f, own_link[a], weights, stencil), label
+                    )
+            elif factors == 1:
                 # With no factor and no rows to mix, plain numbers are faster than vectors.
-                (first, w0, w1, w2, w3), line = weights, ahead[0, np.uint32(link[p, a])]
-                n = np.uint32(first)
-                own = cash[0, p, a] + w0 * line[n, 0] + w1 * line[n + 1, 0] + w2 * line[n + 2, 0] + w3 * line[n + 3, 0]
-                if own > best[a, 0] * _MARGIN:
-                    best[a, 0], taken[a, 0] = own, p
-                continue
-            for f in range(0, factors, WIDTH):
-                worth = spread(cash[0, p, a])
-                if cell[p, a] >= 0:
-                    worth = worth + _going_on(ahead, f, link[p, a], weights, stencil)
-                at = a * padded + f
-                held = load(best, at)
-                bar = held * spread(_MARGIN)
-                store(best, at, where_greater(worth, bar, worth, held))
-                store(taken, at, where_greater(worth, bar, spread(float(p)), load(taken, at)))
+                first, w0, w1, w2, w3 = weights
+                line, n, one = ahead[0, np.uint32(own_link[a])], np.uint64(first), np.uint64(1)
+                worth = paid + w0 * line[n, 0] + w1 * line[n + one, 0]
+                worth += w2 * line[n + one + one, 0] + w3 * line[n + one + one + one, 0]
+                if worth > best[a, 0] * _MARGIN:
+                    best[a, 0], taken[a, 0] = worth, p
+            else:
+                f, row = 0, own_link[a] * row_size
+                while f < factors:
+                    _keep_better(
+                        best, taken, at + f, spread(paid) + _along_account(ahead, row + f, factors, weights), label
+                    )
+                    f += WIDTH
 
 
 @_inlined

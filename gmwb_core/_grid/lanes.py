@@ -6,9 +6,11 @@ maps the types to whatever the processor has. Loads and stores check no bounds.
 numba's cache does not see edits to this file: after one, delete the `__pycache__` beside it.
 """
 
+import math
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -20,6 +22,14 @@ watch_compiler()
 
 WIDTH = 8  # of doubles
 _INDEX = ir.IntType(32)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float32) -> Any:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 2 * WIDTH, dtype)
+    first = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
+    return memory[first : first + size].reshape(shape)
 
 
 class _Lanes(types.Type):

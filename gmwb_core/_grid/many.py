@@ -16,9 +16,8 @@ from .._rules import INSTANT, Outcome
 from .._types import Array
 from .._valuation import model_slope
 from .axes import first_layout
-from .induction import spare_empty
 from .refinement import GridValuer
-from .surface import look_up
+from .surface import Lookup
 
 if TYPE_CHECKING:
     from .solver import GridSolver
@@ -101,10 +100,10 @@ def _run(
     found = np.empty((len(valuer.ledger.names) + 1, sum(len(c.members) for group in cohorts.values() for c in group)))
     for index, _, values in induction.dates():
         for cohort in cohorts.get(index, ()):
-            ahead = spare_empty((*values.shape[:3], len(cohort.waits)))
-            induction.partial_steps(index, values, cohort.waits.tolist(), ahead)
-            weights = (cohort.wait_of, np.ones((len(cohort.members), 1)))
-            worth = look_up(plan.grid, plan.rows[index], ahead, cohort.entered, (3, len(cohort.members)), weights)
+            count = len(cohort.members)
+            lookup = Lookup(plan.grid, plan.rows[index], cohort.entered, (3, count), len(values))
+            ahead = induction.partial_steps(index, values, lookup.needed, cohort.waits.tolist())
+            worth = lookup.read(ahead, (cohort.wait_of, np.ones((count, 1))), only_needed=True)
             found[:-1, cohort.members] = worth[:, 0]
             found[-1, cohort.members] = (worth[-1, 2] - worth[-1, 1]) / cohort.bumped
         if index == min(cohorts):

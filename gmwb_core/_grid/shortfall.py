@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 
 from .._types import Array
-from .lanes import WIDTH, load, spread, store, where_greater
+from .lanes import WIDTH, aligned_zeros, load, spread, store, where_greater
 from .stepper import DirectLaw
 
 ROWS = 2 * WIDTH
@@ -46,25 +46,17 @@ class Shortfall:
         _, count, factors = values.shape
         unit = max(abs(values[:, count // 2]).max(), 1e-100)
         nodes = len(self._lower) + count + len(self._upper)
-        table, floor = _aligned((nodes, factors, 3, ROWS)), _aligned((nodes, ROWS))
+        table, floor = aligned_zeros((nodes, factors, 3, ROWS)), aligned_zeros((nodes, ROWS))
         _extend(values, 1 / unit, self._lower, self._upper, table)
         _add_changes(table, self._smooth_factor, floor)
 
         def shortfall(level: Array) -> tuple[Array, Array]:
             level = np.ascontiguousarray(np.broadcast_to(level, values.shape), dtype=float)
             found = np.empty((2, *values.shape))
-            _sum(table, floor, self._below, self._terms, unit, level, _aligned((3, ROWS)), found)
+            _sum(table, floor, self._below, self._terms, unit, level, aligned_zeros((3, ROWS)), found)
             return found[0], found[1]
 
         return shortfall
-
-
-def _aligned(shape: tuple[int, ...]) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + ROWS, np.float32)
-    first = -memory.ctypes.data // 4 % ROWS
-    return memory[first : first + size].reshape(shape)
 
 
 @_compiled

@@ -27,20 +27,27 @@ if TYPE_CHECKING:
 _BLANK_BUDGET = Budget(memory=4e9, stencils=0, work=2e11)
 
 
-def look_up(grid: Grid, rows: Array, ahead: Array, outcome: Outcome, shape: tuple[int, int], weights: Array) -> Array:
-    """scale * value at the outcome's next state, shaped [channel, choice, point]. `ahead` is from `spare_empty`."""
-    reached, faults = np.zeros(grid.size, dtype=bool), np.zeros(len(grid.axes) + 1, np.int64)
-    stencil = build_stencil(grid, [Batch(shape[0], outcome, [0.0] * len(ahead))], shape[1], reached, faults)
-    reached[rows] = False
-    if reached.any():
-        raise InputError("state: this combination of state variables cannot arise under the contract's rules")
-    numbers = np.zeros(grid.size, np.int32)
-    numbers[rows] = np.arange(len(rows))
-    kernels.renumber(stencil.cell, stencil.link, stencil.term_row, numbers)
-    found = np.empty((len(ahead), *shape))
-    for channel, out in enumerate(found):
-        kernels.look_up(ahead, grid.table, tuple(stencil), channel, *weights, out)
-    return found
+class Lookup:
+    """Some outcomes [choice, point], located among a date's rows. `needed` are the places of the rows that they touch."""
+
+    def __init__(self, grid: Grid, rows: Array, outcome: Outcome, shape: tuple[int, int], channels: int) -> None:
+        reached, faults = np.zeros(grid.size, dtype=bool), np.zeros(len(grid.axes) + 1, np.int64)
+        self._grid, self._rows = grid, rows
+        self._stencil = build_stencil(grid, [Batch(shape[0], outcome, [0.0] * channels)], shape[1], reached, faults)
+        self.needed = np.flatnonzero(reached[rows])
+        if len(self.needed) < np.count_nonzero(reached):
+            raise InputError("state: this combination of state variables cannot arise under the contract's rules")
+
+    def read(self, ahead: Array, weights: tuple[Array, Array], only_needed: bool = False) -> Array:
+        """scale * value at each next state, by channel. `ahead` is from `spare_empty`. It can be called only once."""
+        stencil, rows = self._stencil, self._rows[self.needed] if only_needed else self._rows
+        numbers = np.zeros(self._grid.size, np.int32)
+        numbers[rows] = np.arange(len(rows))
+        kernels.renumber(stencil.cell, stencil.link, stencil.term_row, numbers)
+        found = np.empty(stencil.cash.shape)
+        for channel, out in enumerate(found):
+            kernels.look_up(ahead, self._grid.table, tuple(stencil), channel, *weights, out)
+        return found
 
 
 def factor_weights(factor: Factor, levels: Array) -> tuple[Array, Array]:
@@ -84,8 +91,9 @@ class Surface:
 
     def after(self, index: int, outcome: Outcome, choices: int, factor: Array) -> Array:
         """scale * continuation for outcomes shaped [choice, point], with a leading axis of channels."""
-        weights = factor_weights(self.factor, factor)
-        return look_up(self._grid, self._rows[index], self._values[index], outcome, (choices, len(factor)), weights)
+        values = self._values[index]
+        lookup = Lookup(self._grid, self._rows[index], outcome, (choices, len(factor)), len(values))
+        return lookup.read(values, factor_weights(self.factor, factor))
 
 
 def solved_surface(solver: "GridSolver", policy: Policy) -> Surface:

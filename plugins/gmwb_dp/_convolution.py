@@ -23,8 +23,8 @@ _PADDING = 8.0
 _USUAL_DRIFT = 0.2
 # Frequencies at which the transform is smaller than this are dropped.
 _NEGLIGIBLE = 1e-6
-# Doubles transformed at once: they stay in the processor's cache.
-_BLOCK = 40_000
+# Transformed at once, and so kept in the processor's cache.
+_BLOCK_BYTES = 320_000
 _MOST_LAWS = 40
 
 
@@ -60,6 +60,7 @@ class Convolution(Stepper):
         self.factor, self.lattice = discrete.factor, lattice
         self.accounts = span.log_accounts(span.spacing)
         self.effort = 3 * (1 + len(self.factor.nodes) / 50)
+        self._precision = np.complex64 if span.single_precision else np.complex128
         self._roots = np.sqrt(self.accounts)
         self._laws: dict[tuple[float, int], _Law] = {}
         self._plain_spectra: dict[tuple[float, int], Array] = {}
@@ -81,7 +82,9 @@ class Convolution(Stepper):
             frequencies = frequencies[: self._bandwidth(frequencies, period.years)]
             powers = np.append([0, 1], 0.5 + 1j * frequencies)
             transform = self._discrete.transform(powers, period.years).transpose(0, 2, 1)
-            self._laws[label] = _Law(size, frequencies, transform[2:].copy(), transform[:2].real.copy())
+            self._laws[label] = _Law(
+                size, frequencies, transform[2:].astype(self._precision, order="C"), transform[:2].real.copy()
+            )
         return self._laws[label]
 
     def _bandwidth(self, frequencies: Array, years: float) -> int:
@@ -100,7 +103,7 @@ class Convolution(Stepper):
         if known[0] != label:
             phase = period.discount * np.exp((0.5 + 1j * law.frequencies) * period.log_growth)
             scales = period.discount * np.array([1, math.exp(period.log_growth)])
-            known = self._last_drift = label, phase[:, None], scales[:, None, None] * law.linear
+            known = self._last_drift = label, phase[:, None].astype(self._precision), scales[:, None, None] * law.linear
         return known[1], known[2]
 
     def roll(self, values: Array, period: Period, out: Array) -> None:
@@ -112,18 +115,21 @@ class Convolution(Stepper):
     ) -> None:
         if size not in self._paddings:
             self._paddings[size] = _padding(size - len(self.accounts) + 1, self._spacing)
-        factors = values.shape[2]
-        rows = max(_BLOCK // (size * factors), 1)
+        factors, precision = values.shape[2], spectra.real.dtype
+        rows = max(_BLOCK_BYTES // (precision.itemsize * size * factors), 1)
 
         def convolve_rows(first: int) -> None:
             block = values[first : first + rows]
-            padded, slopes = np.empty((len(block), size, factors)), np.empty((len(block), factors))
+            padded, slopes = np.empty((len(block), size, factors), precision), np.empty((len(block), factors))
             _kernels.split(block, self.accounts, self._roots, self._paddings[size], slopes, padded)
-            kept = np.fft.rfft(padded, axis=1)[:, : len(spectra)]
+            # With the default norm NumPy would widen single precision to double.
+            kept = np.fft.rfft(padded, axis=1, norm="ortho")[:, : len(spectra)]
             if phase is not None:
                 kept *= phase
             kept = kept * spectra[:, 0] if factors == 1 else (kept.transpose(1, 0, 2) @ spectra).transpose(1, 0, 2)
-            rest = np.fft.irfft(kept, size, axis=1, out=np.empty((len(block), size, out.shape[2])))
+            rest = np.fft.irfft(
+                kept, size, axis=1, norm="ortho", out=np.empty((len(block), size, out.shape[2]), precision)
+            )
             _kernels.join(rest, block, slopes, linear, self.accounts, self._roots, out[first : first + rows])
 
         parallel_map(convolve_rows, range(0, len(values), rows), len(values) > 1.5 * rows)
@@ -137,7 +143,8 @@ class Convolution(Stepper):
             spectra[: len(spectrum), :, place] = spectrum
         shares = np.vstack([np.tile(1 - deaths, (factors, 1)), deaths])
         linear = np.stack([line for _, line in columns], axis=2) * shares
-        self._convolve(np.concatenate([values, death[..., None]], axis=2), size, spectra * shares, None, linear, out)
+        spectra = (spectra * shares).astype(self._precision)
+        self._convolve(np.concatenate([values, death[..., None]], axis=2), size, spectra, None, linear, out)
 
     def _from_today(self, period: Period, size: int) -> tuple[Array, Array]:
         label = (round(period.years, 9), size, round(period.log_growth, 10), round(period.discount, 10))
