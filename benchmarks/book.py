@@ -1,8 +1,8 @@
 """A generated book: python benchmarks/book.py [ROWS ...]"""
 
+import contextlib
 import csv
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import gmwb_core
 
@@ -67,9 +68,13 @@ def measure(rows: int) -> dict:
                     sampled[str(number)] = dict(zip(KEYS, row, strict=True))
         began = time.perf_counter()
         command = [sys.executable, "-m", "gmwb_core", "book", case, listing, "--out", out]
-        _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+        process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, sum(own.memory_info().rss for own in [process, *process.children(recursive=True)]))
+            time.sleep(0.25)
         seconds = time.perf_counter() - began
-        if status:
+        if process.returncode:
             raise SystemExit("gmwb book failed")
         with out.open() as file:
             results = [row for row in csv.DictReader(file) if row["id"] in sampled]
@@ -84,7 +89,7 @@ def measure(rows: int) -> dict:
     return {
         "rows": rows,
         "seconds": seconds,
-        "megabytes": usage.ru_maxrss / 1024,
+        "megabytes": peak / 2**20,
         "gap": max(gaps),
         "covered": covered / len(gaps),
     }

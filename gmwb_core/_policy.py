@@ -193,7 +193,7 @@ class Policy:
         for name in self.behaviour.needs:
             if not any(name in _Menu(self, self.state, date, {}).alternatives for date in dates):
                 raise InputError(
-                    f"behaviour.kind: '{self.behaviour.kind}' needs the {name} rider here; add [riders.{name}] to the case"
+                    f"behaviour.kind: '{self.behaviour.kind}' needs the {name} rider here; add [riders.{name}]"
                 )
 
     def years_to(self, index: int) -> float:

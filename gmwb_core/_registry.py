@@ -113,6 +113,11 @@ class Registry:
         return component
 
     @property
+    def from_plugins_alone(self) -> bool:
+        """Whether no class was registered by hand, so that another process would find the same components."""
+        return all(entry.plugin != _BY_HAND for entry in self.entries())
+
+    @property
     def problems(self) -> list[str]:
         """One message for each faulty plugin and each kind that two plugins claim."""
         return self._faults + [_conflict(entries) for entries in self._entries.values() if len(entries) > 1]

@@ -72,6 +72,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(job, start, tmp_p
     assert (tmp_path / "results.csv").read_bytes() == local
 
 
+def test_processes_give_the_same_results_as_threads(job, tmp_path, monkeypatch):
+    case, listing, local = job
+    monkeypatch.setattr("gmwb_book._workers._GROUPS_FOR_PROCESSES", 1)
+    value_book_file(case, listing, tmp_path / "results.csv")
+    assert (tmp_path / "results.csv").read_bytes() == local
+
+
 # Runs the command, and is killed as soon as its third task is safely stored.
 DOOMED = """
 import os, signal, sys

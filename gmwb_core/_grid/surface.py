@@ -28,7 +28,7 @@ _BLANK_BUDGET = Budget(memory=4e9, stencils=0, work=2e11)
 
 
 class Lookup:
-    """Some outcomes [choice, point], located among a date's rows. `needed` are the places of the rows that they touch."""
+    """Some outcomes [choice, point], located among a date's rows. `needed` has the places of those touched."""
 
     def __init__(self, grid: Grid, rows: Array, outcome: Outcome, shape: tuple[int, int], channels: int) -> None:
         reached, faults = np.zeros(grid.size, dtype=bool), np.zeros(len(grid.axes) + 1, np.int64)

@@ -74,7 +74,7 @@ def value_book_file(
                 store.finish(task, results)
                 advance(task.size)
 
-            run_tasks(job, store.waiting_tasks(), scheduler, finish)
+            run_tasks(job, store.waiting_tasks(), store.groups(), scheduler, finish)
         summary.notes = store.notes()
         write(draft, _results(store, summary, job, by))
     summary.totals_by = dict(sorted(summary.totals_by.items()))

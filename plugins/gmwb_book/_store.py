@@ -104,6 +104,9 @@ class Store:
     def placed_rows(self) -> int:
         return self._sum("SELECT SUM(size) FROM pieces WHERE chunk >= 0")
 
+    def groups(self) -> int:
+        return self._sum("SELECT COUNT(*) FROM (SELECT DISTINCT family, member FROM pieces)")
+
     def finished_rows(self) -> int:
         return self._sum("SELECT SUM(size) FROM pieces JOIN results USING (piece) WHERE chunk >= 0")
 

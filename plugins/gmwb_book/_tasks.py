@@ -1,4 +1,4 @@
-"""A task: some members of one family, valued together. It runs alike on a local thread and on a Dask worker."""
+"""A task: some members of one family, valued together. It runs alike on a local core and on a Dask worker."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
