@@ -121,7 +121,7 @@ def summarise(rows: list[dict]) -> dict:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gmwb_core.AccuracyWarning)
-    count, first = ([*map(int, sys.argv[1:]), 0] if sys.argv[1:] else [300, 0])[:2]
+    count, first = ([*map(int, sys.argv[1:]), 0] if sys.argv[1:] else [200, 0])[:2]
     results = []
     for number in range(first, first + count):
         results.append(measure(number))

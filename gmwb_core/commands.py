@@ -2,22 +2,34 @@
 
 import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from cyclopts import Parameter
 
-from ._loading import parse_settings
+from ._case import Case
+from ._errors import InputError
+from ._loading import load_case, parse_settings
 
-__all__ = ["AsJson", "CaseFile", "Settings", "parse_settings", "print_json", "print_table", "tell"]
+__all__ = ["AsJson", "CaseFile", "Settings", "parse_settings", "print_json", "print_table", "run_on", "tell"]
 
+_T = TypeVar("_T")
 CaseFile = Annotated[Path, Parameter(help="The case file, in TOML or JSON.")]
 AsJson = Annotated[bool, Parameter(name="--json", negative="", help="Print one JSON object instead of a table.")]
 Settings = Annotated[
     list[str] | None,
     Parameter(name="--set", negative="", help="Override a key, as in model.volatility=0.25. May be repeated."),
 ]
+
+
+def run_on(case: Path, settings: Sequence[str] | None, call: Callable[[Case], _T]) -> _T:
+    """Load the case with its --set overrides and call a function on it. Any refusal names the file."""
+    loaded = load_case(case, parse_settings(settings or ()))
+    try:
+        return call(loaded)
+    except InputError as error:
+        raise InputError(f"{case}: {error}") from None
 
 
 def print_json(record: Mapping[str, Any]) -> None:

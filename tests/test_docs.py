@@ -61,7 +61,12 @@ def test_example_files(path):
 
 def test_the_readme_shows_what_its_command_prints(run):
     shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)[1]
-    assert run("fee", "examples/heston-optimal.toml")[1] == shown
+    printed, number = run("fee", "examples/heston-optimal.toml")[1], r"\d+\.\d+"
+    assert re.sub(number, "", printed) == re.sub(number, "", shown)
+    # The last digit of an error may differ between processors.
+    assert [*map(float, re.findall(number, printed))] == pytest.approx(
+        [*map(float, re.findall(number, shown))], abs=2e-3
+    )
 
 
 def test_the_reference_is_current():

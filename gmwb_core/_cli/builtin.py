@@ -7,19 +7,14 @@ from cyclopts import Parameter
 
 from .. import _valuation
 from .._errors import InputError, suggest
-from .._loading import load_case
 from .._reference import keys_of, summary
 from .._registry import default_registry
 from .._results import Result
-from ..commands import AsJson, CaseFile, Settings, parse_settings, print_json, print_table, tell
+from ..commands import AsJson, CaseFile, Settings, print_json, print_table, run_on, tell
 
 
 def _report(call: Callable[..., Result], case: CaseFile, settings: Settings, json: bool) -> None:
-    loaded = load_case(case, parse_settings(settings or ()))
-    try:
-        result = call(loaded)
-    except InputError as error:
-        raise InputError(f"{case}: {error}") from None
+    result = run_on(case, settings, call)
     for note in result.notes:
         tell("note", note)
     if json:

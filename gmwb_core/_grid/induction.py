@@ -96,7 +96,7 @@ class Induction:
         return values
 
     def partial_steps(self, index: int, values: Array, rows: Array, waits: list[float]) -> Array:
-        """A survivor's values on some rows of that date, as seen each wait earlier: [channel, row, account node, wait]."""
+        """A survivor's values on some rows of a date, seen each wait earlier: [channel, row, account node, wait]."""
         policy, date = self.policy, self.policy.dates[index]
         periods = [policy.period(index, self.fee, self.model, wait) for wait in waits]
         mortality = policy.case.mortality

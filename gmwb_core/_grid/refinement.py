@@ -155,9 +155,10 @@ class GridValuer(Valuer):
     def solve(self, fee: float) -> Solution:
         values = [self._values(number, fee) for number in range(self.finest - 2, self.finest + 1)]
         counted = 1 + self.policy.holder_view
-        while (error := float(self.error(values, self.finest)[:counted].max())) > self.tolerance() and self.reaches(
-            self.finest + 1
-        ):
+        while True:
+            error = float(self.error(values, self.finest)[:counted].max())
+            if error <= self.tolerance() or not self.reaches(self.finest + 1):
+                break
             self.finest += 1
             values.append(self._values(self.finest, fee))
         stepper = self.level(self.finest).stepper

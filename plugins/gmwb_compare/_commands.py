@@ -1,14 +1,13 @@
 """`gmwb compare`."""
 
-from gmwb_core import load_case
-from gmwb_core.commands import AsJson, CaseFile, Settings, parse_settings, print_json, print_table
+from gmwb_core.commands import AsJson, CaseFile, Settings, print_json, print_table, run_on
 
 from . import _comparison
 
 
 def compare(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
     """Every solver that fits, side by side."""
-    comparison = _comparison.compare(load_case(case, parse_settings(settings or ())))
+    comparison = run_on(case, settings, _comparison.compare)
     if json:
         print_json(comparison.to_dict())
         return

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from gmwb_core import InputError, load_case
-from gmwb_core.commands import AsJson, CaseFile, Settings, parse_settings, print_json, print_table, tell
+from gmwb_core import InputError
+from gmwb_core.commands import AsJson, CaseFile, Settings, parse_settings, print_json, print_table, run_on, tell
 from gmwb_core.tables import require, written_whole
 
 from . import _explain, _page, _plots, _sweep
@@ -18,7 +18,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 
 def explain(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
     """Where the value comes from: its parts, the insurer's view, each rider, and each year."""
-    result = _explain.explain(load_case(case, parse_settings(settings or ())))
+    result = run_on(case, settings, _explain.explain)
     for note in result.notes:
         tell("note", note)
     if json:
@@ -96,7 +96,7 @@ def report(
     """One self-contained HTML page with results, breakdown and plots."""
     if out.exists() and case.exists() and out.samefile(case):
         raise InputError(f"{out}: is the case file; choose another name for the report")
-    _page.report(load_case(case, parse_settings(settings or ())), out, title or f"GMWB valuation: {case.name}")
+    run_on(case, settings, lambda loaded: _page.report(loaded, out, title or f"GMWB valuation: {case.name}"))
     if json:
         print_json({"out": str(out)})
     else:

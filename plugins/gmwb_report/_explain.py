@@ -69,6 +69,8 @@ def explanation_tables(result: Result) -> Mapping[str, tuple[Sequence[str], Sequ
     net = result.guarantee_cost - result.fee_income - result.penalty_income
     insurer = [money(name, result.figures[name]) for name in INSURER]
     insurer += [money("cost less income", net), money("value less account", result.value - result.account)]
+    if result.case["model"]["dividend_yield"]:
+        insurer.insert(-1, money("less dividends forgone", net - result.value + result.account))
     parts = [*(money(name, part) for name, part in result.parts.items()), money("value", result.value)]
     tables = {
         "What the contract pays": (["", "present value"], parts),

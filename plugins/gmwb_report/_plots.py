@@ -13,13 +13,13 @@ from gmwb_core.numerics import resolve, single_threaded_blas
 from ._ledger import PARTS
 from ._solving import as_case
 from ._strategy import StrategyMap, strategy
-from ._style import BLUE, GREY, INK, MARKERS, MONEY, ORANGE, SERIES, SKY, VERMILION, label, new_figure
+from ._style import BLUE, GREY, INK, MARKERS, MONEY, ORANGE, SERIES, SKY, VERMILION, YELLOW, label, new_figure
 from ._sweep import Sweep
 
 # From light to dark, so that they differ in shade as well as in hue.
 _REGIONS = {
     "no withdrawal": GREY,
-    "less than guaranteed": "#F0E442",
+    "less than guaranteed": YELLOW,
     "the guaranteed amount": SKY,
     "more, with a penalty": VERMILION,
     "all that is allowed": "#004C77",
