@@ -149,7 +149,7 @@ def main() -> None:
         print(f"\n{text}", flush=True)
         if write:
             marked = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-            page.write_text(marked.sub(text + "\n", page.read_text(encoding="utf-8")), encoding="utf-8")
+            page.write_text(marked.sub(text + "\n", page.read_text(encoding="utf-8"), count=1), encoding="utf-8")
 
 
 if __name__ == "__main__":
