@@ -7,7 +7,6 @@ from cyclopts import Parameter
 
 from gmwb_core.commands import AsJson, CaseFile, Settings, parse_settings, print_json, print_table, tell
 
-from ._run import value_book_file
 from ._summary import BookSummary
 
 
@@ -25,6 +24,8 @@ def book(
     json: AsJson = False,
 ) -> int:
     """Value a list of policies."""
+    from ._run import value_book_file
+
     overrides, greeks = parse_settings(settings or ()), ["vega"] * vega + ["rho"] * rho
     summary = value_book_file(case, policies, out, overrides=overrides, by=by, greeks=greeks, scheduler=scheduler)
     if json:

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
@@ -11,13 +11,16 @@ from gmwb_core import InputError
 from gmwb_core.commands import AsJson, CaseFile, Settings, parse_settings, print_json, print_table, run_on, tell
 from gmwb_core.tables import require, written_whole
 
-from . import _explain, _page, _plots, _sweep
+if TYPE_CHECKING:
+    from ._sweep import Sweep
 
 _PICTURES = (".png", ".svg", ".pdf")
 
 
 def explain(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
     """Where the value comes from: its parts, the insurer's view, each rider, and each year."""
+    from . import _explain
+
     result = run_on(case, settings, _explain.explain)
     for note in result.notes:
         tell("note", note)
@@ -40,6 +43,8 @@ def sweep(
     json: AsJson = False,
 ) -> int:
     """The value or the fair fee over one or two keys."""
+    from . import _plots, _sweep
+
     keys = dict(map(_sweep.parse_range, ranges))
     if len(keys) < len(ranges):
         raise InputError(f"{next(iter(keys))}: is swept twice")
@@ -67,7 +72,7 @@ def sweep(
     return 2 if problems else 0
 
 
-def _print_sweep(swept: _sweep.Sweep) -> None:
+def _print_sweep(swept: "Sweep") -> None:
     unit, digits, title = (1e4, 2, "fair fee (bp)") if swept.quantity == "fair_fee" else (1, 4, "value")
 
     def cell(point: Mapping[str, Any]) -> str:
@@ -94,6 +99,8 @@ def report(
     json: AsJson = False,
 ) -> None:
     """One self-contained HTML page with results, breakdown and plots."""
+    from . import _page
+
     if out.exists() and case.exists() and out.samefile(case):
         raise InputError(f"{out}: is the case file; choose another name for the report")
     run_on(case, settings, lambda loaded: _page.report(loaded, out, title or f"GMWB valuation: {case.name}"))
