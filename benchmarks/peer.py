@@ -23,11 +23,11 @@ CASE = {
 QUANTLIB_GRIDS = [
     (25, 50, 10),
     (50, 100, 15),
-    (50, 200, 20),
-    (100, 200, 25),
-    (100, 400, 25),
-    (200, 400, 50),
-    (200, 800, 50),
+    (50, 200, 15),
+    (50, 400, 15),
+    (50, 800, 15),
+    (100, 1000, 15),
+    (200, 1200, 30),
 ]
 
 
@@ -49,8 +49,9 @@ def quantlib_value(grid: tuple[int, int, int]) -> float:
 def frontier() -> dict[str, list[tuple[float, float]]]:
     """Each method's seconds and true error at several settings, against dp refined well beyond fine accuracy."""
     solver, policy = resolve(CASE | {"solver": {"accuracy": "fine"}})
-    policy.size /= 10
-    truth = solver.prepare(policy).solve(FEE).value
+    valuer = solver.prepare(policy)
+    valuer.finest += 3
+    truth = valuer.solve(FEE).value
     points: dict[str, list[tuple[float, float]]] = {}
     for kind in ("dp", "adi", "hybrid-pde", "monte-carlo"):
         for accuracy in ("fast", "standard", "fine"):
