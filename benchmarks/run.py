@@ -73,13 +73,15 @@ def targets(write: bool) -> str:
     points = in_fresh_process(peer.frontier)
     ours, our_error = points["dp"][1]
     theirs, their_error = next((point for point in points["QuantLib"] if point[1] <= 0.003), points["QuantLib"][-1])
+    finest, finest_error = points["QuantLib"][-1]
     if write:
         peer.plot(points | in_fresh_process(peer.other_frontiers), ROOT / "docs/images/error-against-time.png")
     table = markdown(["case", "time", "target", "time / target", "peak memory", "`error`", "gap to reference"], rows)
     return (
         f"{table}\n\nOn the static Heston case, `dp` takes {duration(ours)} for a true error of {our_error:.2g}. "
-        f"QuantLib's finite differences take {duration(theirs)} for {their_error:.2g}, "
-        f"which is {theirs / ours:.0f} times as long; the target is 20."
+        f"QuantLib's finite differences take {duration(theirs)} for {their_error:.2g}, {theirs / ours:.0f} times as "
+        f"long, and on their finest grid {duration(finest)} for {finest_error:.2g}, {finest / ours:.0f} times as long. "
+        "The target is 20 times."
     )
 
 
