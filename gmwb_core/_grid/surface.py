@@ -123,6 +123,7 @@ def unfilled_surface(policy: Policy, accounts: Callable[[Span], Array], factor: 
     ledger = Ledger(policy)
     reachable = build_level(ledger, first_layout(policy), level, nodes, _BLANK_BUDGET).plan
     # Paths can land between the grid's own states, and must find the rows around them.
-    layout = attrs.evolve(reachable.layout, continuous=reachable.varying(), covered=reachable.varying())
+    varying = reachable.varying()
+    layout = attrs.evolve(reachable.layout, continuous=varying, covered=varying)
     plan = build_level(ledger, layout, level, nodes, _BLANK_BUDGET).plan if reachable.layout.continuous else reachable
     return Surface(plan, factor)

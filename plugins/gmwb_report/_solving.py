@@ -12,7 +12,7 @@ def as_case(case: Source) -> Case:
 
 
 def grid_solver(case: Source) -> tuple[GridSolver, Policy]:
-    solver, policy = resolve(as_case(case))
+    solver, policy = resolve(case)
     if not isinstance(solver, GridSolver):
         raise InputError(
             f"solver.kind: '{solver.kind}' keeps no value surface to explain; choose a grid solver such as 'dp'"

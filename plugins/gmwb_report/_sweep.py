@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -52,11 +53,8 @@ def sweep(
         raise InputError(f"quantity: expected 'value' or 'fair_fee', got {quantity!r}")
     if not 1 <= len(keys) <= 2:
         raise InputError(f"a sweep takes one or two keys, as in model.volatility=0.1,0.2; it has {len(keys)}")
-    if (
-        not 0
-        < (count := len(next(iter(keys.values()))) * (len(list(keys.values())[-1]) if len(keys) > 1 else 1))
-        <= _MOST_POINTS
-    ):
+    count = math.prod(map(len, keys.values()))
+    if not 0 < count <= _MOST_POINTS:
         raise InputError(f"a sweep takes 1 to {_MOST_POINTS:,} points; it has {count:,}")
     if quantity == "fair_fee" and "contract.fee" in keys:
         raise InputError("contract.fee: is what a fair fee solves for, so it cannot be swept too")
