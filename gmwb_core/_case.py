@@ -1,12 +1,13 @@
 """A case: one valuation, as a frozen bundle of components."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, Literal
 
 import attrs
 
 from ._behaviour import Behaviour
-from ._component import Component
+from ._component import Component, files_of
 from ._contract import Contract, Rider
 from ._errors import InputError
 from ._keys import Limits, checked
@@ -61,6 +62,15 @@ class Case:
         checked("solver.accuracy", self.accuracy, (_ACCURACY, type(None)), {})
         for rider in self.riders:
             rider.check_case(self)
+
+    def components(self) -> list[Component]:
+        """The contract, the riders, and every other part that is given."""
+        others = (self.model, self.behaviour, self.mortality, self.solver, self.lattice)
+        return [self.contract, *self.riders, *(part for part in others if part is not None)]
+
+    def files(self) -> list[Path]:
+        """Every data file that the case names."""
+        return [path for part in self.components() for path in files_of(part)]
 
     def to_dict(self) -> dict[str, Any]:
         """The case file's structure, with every default written out. `load_case` reads it back."""

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NoReturn
 import attrs
 
 from ._errors import InputError
-from ._keys import checked, declared
+from ._keys import checked, declared, unusual
 
 
 @attrs.frozen(kw_only=True)
@@ -31,6 +31,17 @@ class Component:
     def check(self) -> None:
         """Refuse combinations of keys that make no sense. Types and ranges have been checked already."""
 
+    def input_notes(self) -> list[str]:
+        """What every result should say of this component's keys and files. An override adds to these."""
+        notes = []
+        for name, (field, _) in declared(type(self)).items():
+            value = getattr(self, name)
+            if isinstance(value, Component):
+                notes += value.input_notes()
+            elif note := unusual(f"{self.section()}.{name}", value, field.metadata):
+                notes.append(note)
+        return notes
+
     def refuse(self, name: str, cause: str) -> NoReturn:
         """Raise the error for a bad key."""
         raise InputError(f"{self.section()}.{name}: {cause}")
@@ -39,6 +50,16 @@ class Component:
         """The table that describes this component, defaults included."""
         values = {name: getattr(self, name) for name in declared(type(self))}
         return {"kind": self.kind} | {name: _plain(value) for name, value in values.items() if value is not None}
+
+
+def files_of(component: Component) -> list[Path]:
+    """The files that a component's keys name, and those of the components inside it."""
+    files = []
+    for name in declared(type(component)):
+        value = getattr(component, name)
+        for entry in value if isinstance(value, tuple) else (value,):
+            files += files_of(entry) if isinstance(entry, Component) else [entry] * isinstance(entry, Path)
+    return files
 
 
 def _plain(value: Any) -> Any:

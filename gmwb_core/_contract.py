@@ -29,13 +29,16 @@ class Contract(Component, abc.ABC):
 
     premium: float = key("The account at inception.", 100.0, at_least=1e-6, at_most=1e15, unit="money")
     frequency: int | Literal["continuous"] = key("Dates a year.", 1, at_least=1, at_most=365)
-    fee: float = key("The yearly guarantee fee, taken from the account.", 0.0, at_least=0, below=1, unit="decimal")
+    fee: float = key(
+        "The yearly guarantee fee, taken from the account.", 0.0, at_least=0, below=1, unit="decimal", usual=(0, 0.05)
+    )
     management_fee: float = key(
         "A yearly fee that is paid away; its present value counts in the value.",
         0.0,
         at_least=0,
         below=0.5,
         unit="decimal",
+        usual=(0, 0.05),
     )
     fee_timing: Literal["continuous", "discrete"] = key(
         "The account grows by exp(-fees dt), or by (1 - fees dt) at each period's end.", "continuous"

@@ -61,14 +61,15 @@ def key(
     below: float | None = None,
     at_most: float | None = None,
     unit: Literal["decimal", "money", ""] = "",
+    usual: tuple[float, float] | None = None,
 ) -> Any:
     """Declare a key of a component: its meaning, default and range.
 
     `unit="decimal"` marks a rate that people mistype in per cent; `unit="money"` marks an amount that scales with
-    the premium.
+    the premium. A value outside the `usual` range is allowed, and gets a note in the result.
     """
     limits = Limits(above, at_least, below, at_most)
-    return attrs.field(default=default, metadata={"doc": doc, "limits": limits, "unit": unit})
+    return attrs.field(default=default, metadata={"doc": doc, "limits": limits, "unit": unit, "usual": usual})
 
 
 def declared(owner: Any) -> dict[str, tuple["attrs.Attribute[Any]", tuple[Any, ...]]]:
@@ -158,3 +159,19 @@ def _check_range(name: str, number: float, metadata: Mapping[Any, Any]) -> None:
     if metadata["unit"] == "decimal" and limits.admit(number / 100):
         hint = f"; this key is a decimal, so write {number / 100:g} for {number:g}%"
     raise InputError(f"{name}: {number:g} is out of range, it must be {limits}{hint}")
+
+
+def unusual(name: str, value: Any, metadata: Mapping[Any, Any]) -> str | None:
+    """A note on the first of a key's numbers that is allowed but hardly ever meant."""
+    if metadata.get("usual") is None:
+        return None
+    low, high = metadata["usual"]
+    for number in value if isinstance(value, tuple) else (value,):
+        if isinstance(number, int | float) and not low <= number <= high:
+            if metadata["unit"] != "decimal":
+                return f"{name}: {number:g} is far from the usual {low:g} to {high:g}."
+            hint = f" For {number:g}%, write {number / 100:g}." if low <= number / 100 <= high else ""
+            return (
+                f"{name}: {number:g} is {100 * number:g}%, far from the usual {100 * low:g}% to {100 * high:g}%.{hint}"
+            )
+    return None

@@ -26,9 +26,15 @@ class Model(Component, abc.ABC):
     factor_name: ClassVar[str] = "factor"
 
     rate: float | Curve = key(
-        "A flat, continuously compounded rate, or a curve.", at_least=-0.2, at_most=0.4, unit="decimal"
+        "A flat, continuously compounded rate, or a curve.",
+        at_least=-0.2,
+        at_most=0.4,
+        unit="decimal",
+        usual=(-0.03, 0.15),
     )
-    dividend_yield: float = key("Lowers the account's growth.", 0.0, at_least=-0.2, at_most=0.4, unit="decimal")
+    dividend_yield: float = key(
+        "Lowers the account's growth.", 0.0, at_least=-0.2, at_most=0.4, unit="decimal", usual=(-0.03, 0.1)
+    )
 
     @abc.abstractmethod
     def deviation(self, years: float) -> float:

@@ -22,8 +22,8 @@ class Mortality(Component, abc.ABC):
     # False if the probabilities go by policy year, not by whole age.
     by_age: ClassVar[bool] = True
 
-    age: float = key("The holder's age at inception.", at_least=0, at_most=120)
-    multiplier: float = key("Scales the force of mortality.", 1.0, at_least=0, at_most=20)
+    age: float = key("The holder's age at inception.", at_least=0, at_most=120, usual=(15, 100))
+    multiplier: float = key("Scales the force of mortality.", 1.0, at_least=0, at_most=20, usual=(0, 5))
 
     @abc.abstractmethod
     def probabilities(self, years: int) -> Sequence[float]:

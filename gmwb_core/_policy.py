@@ -96,7 +96,8 @@ class Policy:
         times = [self.time, *(date.time for date in self.dates)]
         self.deaths = case.mortality.death_probabilities(times) if case.mortality else [0.0] * len(self.dates)
         note = self.model.rate.cover(self.horizon) if isinstance(self.model.rate, Curve) else None
-        self.notes = (note,) if note else ()
+        notes = [*([note] if note else []), *(note for part in case.components() for note in part.input_notes())]
+        self.notes = tuple(dict.fromkeys(notes))
         self._check_needs(every_date)
         self.period(0, self.contract.fee)
 

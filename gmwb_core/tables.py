@@ -3,8 +3,9 @@
 from ._cells import Spelling, date_order, date_readings, plain_name
 from ._errors import require, suggest
 from ._loading import parse_value, read_component, read_tables
+from ._output import written_whole
 from ._tables import Row, Table, as_text
-from ._text import cached_by_file, read_text, starts_like_markup, written_whole
+from ._text import cached_by_file, read_text, starts_like_markup
 
 __all__ = [
     "Row",

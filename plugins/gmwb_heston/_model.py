@@ -21,8 +21,10 @@ class Heston(Model):
     kind: ClassVar[str] = "heston"
     factor_name: ClassVar[str] = "variance"
 
-    variance: float = key("Today's variance: 0.04 is a volatility of 20%.", at_least=0, at_most=1.5, unit="decimal")
-    long_variance: float = key("The level that it reverts to.", above=0, at_most=1.5, unit="decimal")
+    variance: float = key(
+        "Today's variance: 0.04 is a volatility of 20%.", at_least=0, at_most=1.5, unit="decimal", usual=(0, 0.3)
+    )
+    long_variance: float = key("The level that it reverts to.", above=0, at_most=1.5, unit="decimal", usual=(0, 0.14))
     mean_reversion: float = key("The yearly speed of reversion.", at_least=0, at_most=50)
     variance_volatility: float = key("The volatility of the variance.", at_least=0, at_most=3, unit="decimal")
     correlation: float = key("Of fund and variance.", at_least=-1, at_most=1, unit="decimal")

@@ -15,7 +15,7 @@ class BlackScholes(LevyModel):
 
     kind: ClassVar[str] = "black-scholes"
 
-    volatility: float = key("The fund's yearly volatility.", above=0, at_most=1.5, unit="decimal")
+    volatility: float = key("The fund's yearly volatility.", above=0, at_most=1.5, unit="decimal", usual=(0.01, 0.6))
 
     def exponent(self, z: Array) -> Array:
         return self.volatility**2 * z**2 / 2

@@ -18,7 +18,7 @@ class Merton(LevyModel):
 
     kind: ClassVar[str] = "merton"
 
-    volatility: float = key("The volatility between jumps.", above=0, at_most=1.5, unit="decimal")
+    volatility: float = key("The volatility between jumps.", above=0, at_most=1.5, unit="decimal", usual=(0, 0.6))
     jump_intensity: float = key("Jumps a year, on average.", at_least=0, at_most=100)
     jump_mean: float = key("The mean of a jump in the log fund.", at_least=-2, at_most=1, unit="decimal")
     jump_volatility: float = key("Its standard deviation.", at_least=0, at_most=1.5, unit="decimal")
@@ -42,7 +42,7 @@ class VarianceGamma(LevyModel):
 
     kind: ClassVar[str] = "variance-gamma"
 
-    volatility: float = key("The Brownian motion's volatility.", above=0, at_most=1.5, unit="decimal")
+    volatility: float = key("The Brownian motion's volatility.", above=0, at_most=1.5, unit="decimal", usual=(0, 0.6))
     drift: float = key("Its drift, which sets the skew.", at_least=-3, at_most=3, unit="decimal")
     variance_rate: float = key("The yearly variance of the clock.", above=0, at_most=10)
 

@@ -21,9 +21,11 @@ class GaussianRates(Model):
 
     factor_name: ClassVar[str] = "short rate"
 
-    volatility: float = key("The fund's yearly volatility.", above=0, at_most=1.5, unit="decimal")
+    volatility: float = key("The fund's yearly volatility.", above=0, at_most=1.5, unit="decimal", usual=(0.01, 0.6))
     mean_reversion: float = key("The rate's yearly speed of reversion.", at_least=0, at_most=50)
-    rate_volatility: float = key("The short rate's volatility.", at_least=0, at_most=0.4, unit="decimal")
+    rate_volatility: float = key(
+        "The short rate's volatility.", at_least=0, at_most=0.4, unit="decimal", usual=(0, 0.06)
+    )
     correlation: float = key("Of fund and short rate.", at_least=-1, at_most=1, unit="decimal")
 
     def covariance(self, years: float) -> Array:
@@ -141,8 +143,10 @@ class Vasicek(GaussianRates):
 
     kind: ClassVar[str] = "vasicek"
 
-    rate: float = key("Today's short rate.", at_least=-0.2, at_most=0.4, unit="decimal")
-    long_rate: float = key("The level that it reverts to.", at_least=-0.2, at_most=0.4, unit="decimal")
+    rate: float = key("Today's short rate.", at_least=-0.2, at_most=0.4, unit="decimal", usual=(-0.03, 0.15))
+    long_rate: float = key(
+        "The level that it reverts to.", at_least=-0.2, at_most=0.4, unit="decimal", usual=(-0.03, 0.15)
+    )
 
     def rate_integral(self, years: float) -> float:
         return self.long_rate * years + (self.rate - self.long_rate) * unit.annuity(self.mean_reversion, years)

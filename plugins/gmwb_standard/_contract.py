@@ -24,7 +24,9 @@ class GMWB(Contract):
     withdrawal: Schedule | None = key(
         "The guaranteed amount a year; by default premium / maturity.", None, at_least=0, unit="money"
     )
-    penalty: Schedule = key("The share k kept of a withdrawal above G.", 0.0, at_least=0, at_most=1, unit="decimal")
+    penalty: Schedule = key(
+        "The share k kept of a withdrawal above G.", 0.0, at_least=0, at_most=1, unit="decimal", usual=(0, 0.3)
+    )
     withdrawal_limit: Literal["benefit", "account"] = key("w is at most B, or at most max(A, g).", "benefit")
     excess_reduction: Literal["dollar", "pro-rata", "reset"] = key(
         "B after w > G: B - w; min(B - w, B (A - w) / A); or min(B - w, A - w).", "dollar"

@@ -22,7 +22,9 @@ class DeathBenefit(Rider):
         "or the income_base of a ratchet or deferral.",
         "benefit",
     )
-    rate: float = key("The continuous rate at which death_base grows.", 0.0, at_least=0, at_most=0.2, unit="decimal")
+    rate: float = key(
+        "The continuous rate at which death_base grows.", 0.0, at_least=0, at_most=0.2, unit="decimal", usual=(0, 0.1)
+    )
 
     def check(self) -> None:
         if self.rate and self.guarantee != "roll-up":

@@ -22,7 +22,12 @@ class Deferral(Rider):
 
     years: float = key("The length of the deferral, whose last date is still closed.", at_least=0, at_most=120)
     roll_up: float = key(
-        "The reset is to max(A, premium (1 + roll_up)^years).", 0.0, at_least=0, at_most=0.2, unit="decimal"
+        "The reset is to max(A, premium (1 + roll_up)^years).",
+        0.0,
+        at_least=0,
+        at_most=0.2,
+        unit="decimal",
+        usual=(0, 0.12),
     )
 
     def check_case(self, case: Case) -> None:

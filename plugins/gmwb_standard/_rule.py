@@ -25,7 +25,7 @@ class Rule(Behaviour):
         "The share of G withdrawn; by default 1.", None, at_least=0, at_most=10, unit="decimal"
     )
     withdrawal: Schedule | None = key("Instead, the amount withdrawn a year.", None, at_least=0, unit="money")
-    lapse: Schedule = key("The yearly rate of surrender.", 0.0, at_least=0, at_most=1, unit="decimal")
+    lapse: Schedule = key("The yearly rate of surrender.", 0.0, at_least=0, at_most=1, unit="decimal", usual=(0, 0.45))
     lapse_sensitivity: float = key("How fast lapses fall as B / A rises above 1.", 0.0, at_least=0, at_most=20)
     lapse_floor: float = key("The least multiplier of the lapse rate.", 0.0, at_least=0, at_most=1, unit="decimal")
     lapse_cap: float = key("The greatest multiplier.", 1.0, at_least=1, at_most=20, unit="decimal")

@@ -15,7 +15,9 @@ class Surrender(Rider):
 
     kind: ClassVar[str] = "surrender"
 
-    penalty: Schedule | None = key("By default the contract's.", None, at_least=0, at_most=1, unit="decimal")
+    penalty: Schedule | None = key(
+        "By default the contract's.", None, at_least=0, at_most=1, unit="decimal", usual=(0, 0.3)
+    )
 
     def alternatives(self, state: State, date: Date) -> Mapping[str, Outcome]:
         rate = date.penalty if self.penalty is None else date.entry(self.penalty)

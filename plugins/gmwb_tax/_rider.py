@@ -25,14 +25,16 @@ class Tax(Rider):
     phase: ClassVar[int] = 90
     holder_view: ClassVar[bool] = True
 
-    income: float = key("On gains paid by the policy.", 0.0, at_least=0, below=1, unit="decimal")
+    income: float = key("On gains paid by the policy.", 0.0, at_least=0, below=1, unit="decimal", usual=(0, 0.6))
     capital_gains: float = key(
-        "On gains of the holder's replicating portfolio.", 0.0, at_least=0, below=1, unit="decimal"
+        "On gains of the holder's replicating portfolio.", 0.0, at_least=0, below=1, unit="decimal", usual=(0, 0.6)
     )
-    early_penalty: float = key("On withdrawals before early_age.", 0.0, at_least=0, below=1, unit="decimal")
+    early_penalty: float = key(
+        "On withdrawals before early_age.", 0.0, at_least=0, below=1, unit="decimal", usual=(0, 0.3)
+    )
     early_age: float = key("The age from which there is no early penalty.", 59.5, at_least=0, at_most=120)
     premium_tax: float = key(
-        "On the gross premium; it only gives gross_premium.", 0.0, at_least=0, below=1, unit="decimal"
+        "On the gross premium; it only gives gross_premium.", 0.0, at_least=0, below=1, unit="decimal", usual=(0, 0.1)
     )
 
     def check_case(self, case: Case) -> None:
