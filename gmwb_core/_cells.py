@@ -76,11 +76,16 @@ class Spelling:
         return True
 
 
-def date_readings(text: str) -> dict[str, datetime.date]:
-    """The dates that a text can mean, by "day-first" and "month-first"; both where the order is plain."""
+def date_readings(text: str, latest: datetime.date | None = None) -> dict[str, datetime.date]:
+    """The dates that a text can mean, by "day-first" and "month-first"; both where the order is plain.
+
+    `latest` is for a text known to be a past date, such as a birth. A two-digit year is then the last one not after
+    it, and a spreadsheet's day number may be below 10000 (May 1927), where it otherwise passes for a plain number.
+    """
     text = _TIME.sub("", text.strip())
-    if re.fullmatch(r"[2-7]\d{4}", text):  # a spreadsheet's day number
-        day = datetime.date(1899, 12, 30) + datetime.timedelta(int(text))
+    if serial := re.fullmatch(r"([1-7]\d{4}|[1-9]\d{0,3})(?:\.0+)?" if latest else r"([1-7]\d{4})", text):
+        # Spreadsheets count a 29 February 1900.
+        day = datetime.date(1899, 12, 30) + datetime.timedelta(int(serial[1]) + (int(serial[1]) < 60))
         return {"day-first": day, "month-first": day}
     parts = [text[:4], text[4:6], text[6:]] if re.fullmatch(r"\d{8}", text) else re.findall(r"\d+|[^\W\d]{3,}", text)
     named = [_MONTHS[part[:3].lower()] for part in parts if part[:3].lower() in _MONTHS]
@@ -96,7 +101,10 @@ def date_readings(text: str) -> dict[str, datetime.date]:
     readings = {}
     for order, (month, day_of_month) in orders.items():
         full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
-        if full_year and 1 <= month <= 12 and 1 <= day_of_month <= calendar.monthrange(full_year, month)[1]:
+        if latest and len(year) == 2:
+            full_year = latest.year - (latest.year - int(year)) % 100
+            full_year -= 100 * ((full_year, month, day_of_month) > (latest.year, latest.month, latest.day))
+        if full_year > 0 and 1 <= month <= 12 and 1 <= day_of_month <= calendar.monthrange(full_year, month)[1]:
             readings[order] = datetime.date(full_year, month, day_of_month)
     return readings
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from ._cells import Spelling, plain_name
 from ._errors import InputError, require, suggest
+from ._headings import places_under
 from ._text import open_bytes, open_text
 
 _SEPARATORS = ",;\t|"
@@ -33,6 +34,7 @@ class Table:
 
     def __init__(self, path: Path, sheet: str | None = None) -> None:
         self.path = path
+        self.notes: list[str] = []
         self._sheet = sheet
         with open_bytes(path) as file:
             signature = file.read(4)
@@ -40,13 +42,25 @@ class Table:
             self.refuse("is in the old Excel format; save it as XLSX or CSV")
         self._source = {b"PK\x03\x04": self._workbook_rows, b"PAR1": self._parquet_rows}.get(signature, self._text_rows)
         self.separator = self._find_separator() if self._source == self._text_rows else ""
-        sample = list(itertools.islice(self.rows(), 5 * _SAMPLE_LINES))
+        self._sample = sample = list(itertools.islice(self.rows(), 5 * _SAMPLE_LINES))
         if not sample:
             self.refuse("is empty")
         self.spelling = Spelling.judged_from((cell for row in sample for cell in row.cells), self.separator)
 
     def refuse(self, cause: str, line: int | None = None) -> NoReturn:
         raise InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+
+    def note(self, text: str, line: int | None = None) -> None:
+        """Report something that was mended, guessed or left out."""
+        note = f"{self.path}{f', line {line}' if line else ''}: {text}"
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def spell_by(self, header: Row | None, places: Iterable[int]) -> None:
+        """Decide `spelling` from these columns alone, below the header."""
+        places = list(places)
+        body = itertools.islice((row for row in self.rows() if not header or row.line > header.line), 1000)
+        self.spelling = Spelling.judged_from((row.cell(place) for row in body for place in places), self.separator)
 
     def rows(self) -> Iterator[Row]:
         for line, cells in self._source():
@@ -62,17 +76,54 @@ class Table:
                 return row, rows
         return None, self.rows()
 
-    def column(self, header: Row, wanted: str, where: str) -> int:
-        """The place of the column that the key `where` names."""
+    def column(self, header: Row, wanted: str | int, where: str) -> int:
+        """The place of the column that the key `where` names.
+
+        `wanted` is its heading, or else its position from 1, the heading above it, or both headings as in "Males qx".
+        """
+        wanted = str(wanted)
         places = [place for place, cell in enumerate(header.cells) if plain_name(cell) == plain_name(wanted)]
+        width = self._width(header)
+        if position := int(wanted) if re.fullmatch(r"[0-9]{1,6}", wanted) and int(wanted) <= width else 0:
+            if len(places) != 1:
+                places = [position - 1]
+            elif places != [position - 1]:
+                self.note(f"{where}: '{wanted}' is taken as the heading of column {places[0] + 1}, not as a position")
+        places = places or self.columns_under(header, wanted) or self._under_both(header, wanted)
         if len(places) > 1:
-            self.refuse(f"has {len(places)} columns named '{wanted}'", header.line)
+            listing = ", ".join(f"{place + 1} ({header.cell(place)})" for place in places[:20])
+            self.refuse(
+                f"has {len(places)} columns named '{wanted}' ({where}); their positions: {listing}", header.line
+            )
         if not places:
             names = [cell for cell in header.cells if cell]
             hint = suggest(wanted, names)
             listing = "" if hint.startswith("choose") else f" It has: {', '.join(names)}"
             self.refuse(f"has no column '{wanted}' ({where}); {hint}{listing}")
         return places[0]
+
+    def columns_under(self, header: Row, wanted: str) -> list[int]:
+        """The places under a heading in the nearest row above the header that has it; none if no row has."""
+        for row in reversed(self._above(header)):
+            if plain_name(wanted) and (places := places_under(row.cells, header.cells, wanted, self._width(header))):
+                return places
+        return []
+
+    def _under_both(self, header: Row, wanted: str) -> list[int]:
+        name = plain_name(wanted)
+        return [
+            place
+            for upper in {plain_name(cell) for row in self._above(header) for cell in row.cells if cell}
+            if name.startswith(upper)
+            for place in self.columns_under(header, upper)
+            if name.removeprefix(upper).lstrip("/:,.") == plain_name(header.cell(place))
+        ]
+
+    def _above(self, header: Row) -> list[Row]:
+        return [row for row in self._sample if row.line < header.line]
+
+    def _width(self, header: Row) -> int:
+        return max(len(row.cells) for row in [header, *self._sample])
 
     def number(self, row: Row, place: int) -> float:
         """The number in a cell, or a message that names its line."""

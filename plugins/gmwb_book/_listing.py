@@ -17,6 +17,20 @@ class Record(NamedTuple):
     keys: dict[str, Any]
     problem: str
     gaps: bool = False  # some empty cell left the case's value
+    line: int = 0
+
+
+class Records(Iterator[Record]):
+    """A list's records. `notes` is complete once they are exhausted.
+
+    `columns` pairs each column's heading with its case key, "id", "codes", "totals", or None if it is unused.
+    """
+
+    def __init__(self, records: Iterator[Record], notes: list[str], columns: list[tuple[str, str | None]]) -> None:
+        self._records, self.notes, self.columns = records, notes, columns
+
+    def __next__(self) -> Record:
+        return next(self._records)
 
 
 def _reader_and_header(table: Table, settings: BookSettings) -> tuple[PolicyReader, Row, Iterator[Row]]:
@@ -37,7 +51,7 @@ def _reader_and_header(table: Table, settings: BookSettings) -> tuple[PolicyRead
     )
 
 
-def read_records(path: Path, case: Case, settings: BookSettings, by: str | None) -> Iterator[Record]:
+def read_records(path: Path, case: Case, settings: BookSettings, by: str | None) -> Records:
     """One record for each row under the header, in order. The header is checked before this returns."""
     table = Table(path, settings.sheet)
     reader, header, rows = _reader_and_header(table, settings)
@@ -61,11 +75,14 @@ def read_records(path: Path, case: Case, settings: BookSettings, by: str | None)
             keys = reading.keys(row)
             if gaps := None in keys.values():
                 keys = _without_gaps(keys)
-            return Record(name, label, _coded(header, row, codes) | keys if codes else keys, "", gaps)
+            return Record(name, label, _coded(header, row, codes) | keys if codes else keys, "", gaps, row.line)
         except InputError as error:
-            return Record(name, label, {}, str(error))
+            return Record(name, label, {}, str(error), line=row.line)
 
-    return (record(number, row) for number, row in enumerate(rows, 1))
+    uses = {label_column: "totals"} | dict.fromkeys(codes, "codes") | dict(reading.columns or {})
+    uses[reading.id_column] = "id"
+    columns = [(name, uses.get(place)) for place, name in enumerate(header.cells) if name]
+    return Records((record(number, row) for number, row in enumerate(rows, 1)), table.notes, columns)
 
 
 def _without_gaps(keys: dict[str, Any]) -> dict[str, Any]:

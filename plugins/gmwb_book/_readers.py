@@ -32,10 +32,15 @@ class Listing:
 
 @attrs.frozen(eq=False)
 class Reading:
-    """`keys` gives a row's dotted case keys, None for an empty cell, or raises InputError with the row's problem."""
+    """`keys` gives a row's dotted case keys, None for an empty cell, or raises InputError with the row's problem.
+
+    `columns` has the place of each column that is read, with the case key that it sets or a few words on its use; the
+    others are reported as unused. Without it, those that were found with `Table.column` count as used.
+    """
 
     id_column: int | None
     keys: Callable[[Row], dict[str, Any]]
+    columns: Mapping[int, str] | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -96,7 +101,7 @@ class KeyColumns(PolicyReader):
         def read(row: Row) -> dict[str, Any]:
             return {name: parse(text) if (text := row.cell(place)) else None for place, name, parse in columns}
 
-        return Reading(id_column, read)
+        return Reading(id_column, read, keys)
 
 
 def _known_key(listing: Listing, name: str, known: Mapping[str, str], keys: Mapping[int, str]) -> str:
