@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Protocol
@@ -26,6 +27,14 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
 
 
 announcer: ContextVar[Callable[[str], None] | None] = ContextVar("gmwb_announcer", default=None)
+_pause_explained = threading.Lock()  # taken once, and never released
+
+
+def explain_pause(message: str, otherwise: Callable[[str], None] | None = None) -> None:
+    """Give the first of a process's reasons for waiting on the compiler to the announcer, or else to `otherwise`."""
+    announce = announcer.get() or otherwise
+    if announce is not None and _pause_explained.acquire(blocking=False):
+        announce(message)
 
 
 @functools.cache
@@ -33,15 +42,11 @@ def watch_compiler() -> None:
     """Say once why a first run pauses. Called by whatever loads the compiler."""
     from numba.core import event
 
-    announce = announcer.get()
+    announce = announcer.get()  # compiling may start on a thread that has no announcer
 
     class Notice(event.Listener):
-        given = False
-
         def on_start(self, happening: object) -> None:
-            if announce is not None and not self.given:
-                self.given = True
-                announce("compiling numerical kernels; this takes some seconds, once")
+            explain_pause("compiling numerical kernels; this takes some seconds, once", announce)
 
         def on_end(self, happening: object) -> None:
             pass

@@ -18,12 +18,19 @@ _blas_users: list[Any] = []
 
 
 def core_count() -> int:
-    """The cores to use: those that this process may run on, unless GMWB_THREADS says otherwise."""
+    """The cores to use: those that its affinity and CPU quota allow this process, unless GMWB_THREADS says otherwise."""
     if setting := os.environ.get("GMWB_THREADS"):
         if not setting.isdecimal() or int(setting) < 1:
             raise InputError(f"GMWB_THREADS: expected a whole number of at least 1, got '{setting}'")
         return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return _allowed_cores()
+
+
+@functools.cache
+def _allowed_cores() -> int:
+    from loky import cpu_count  # it reads a container's quota, from either version of cgroups
+
+    return int(cpu_count())
 
 
 @functools.cache

@@ -1,11 +1,10 @@
 """The compiled walk of many paths through a tree."""
 
-from numba import njit
-
+from ._compiling import compiled
 from ._types import Array
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def walk(targets: Array, cumulative: Array, branches: Array, uniforms: Array, places: Array, sums: Array) -> None:
     """Advance `places` by a step for each row of uniforms, and add up each branch's figures in `sums`."""
     for step in range(len(uniforms)):

@@ -1,6 +1,7 @@
 """Shared numerics, for the authors of solvers and lattices."""
 
 from ._branches import moment_matched
+from ._compiling import compiled
 from ._continuous import ContinuousLimit, continuous_objection
 from ._draws import BatchDraws, bridge
 from ._errors import TooLargeError
@@ -35,6 +36,7 @@ __all__ = [
     "TreeLattice",
     "blank_surface",
     "bridge",
+    "compiled",
     "continuous_objection",
     "core_count",
     "diffusion_levels",

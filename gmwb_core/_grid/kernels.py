@@ -8,6 +8,7 @@ negative, ~link points at a list of terms (row, weight) whose last row is stored
 import numpy as np
 from numba import njit
 
+from .._compiling import compiled
 from .._types import Array
 from .lanes import WIDTH, lane, load, spread, store, where_greater
 
@@ -16,7 +17,7 @@ OFF_NODE, ABOVE_TOP, INVALID = 1, 2, 4
 # A later choice must beat an earlier one by this share, so that rounding does not decide between equals.
 _MARGIN = 1 + 1e-12
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+_compiled = compiled(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
 _inlined = njit(error_model="numpy", fastmath={"contract"}, _nrt=False, forceinline=True)
 
 

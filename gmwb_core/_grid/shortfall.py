@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
+from .._compiling import compiled
 from .._types import Array
 from .lanes import WIDTH, aligned_zeros, load, spread, store, where_greater
 from .stepper import DirectLaw
@@ -16,7 +17,7 @@ ROWS = 2 * WIDTH
 # The probability that may be dropped from the law's tails.
 _DROPPED = 5e-5
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_compiled = compiled(nogil=True, error_model="numpy", _nrt=False)
 
 
 class Shortfall:

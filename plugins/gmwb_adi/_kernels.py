@@ -1,11 +1,11 @@
 """The compiled time steps. Arrays are laid out [account node, factor node], and operators as three bands."""
 
 import numpy as np
-from numba import njit
 
 from gmwb_core import Array
+from gmwb_core.numerics import compiled
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_compiled = compiled(nogil=True, error_model="numpy", fastmath={"contract"})
 
 
 @_compiled

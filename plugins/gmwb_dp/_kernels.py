@@ -1,10 +1,9 @@
 """The compiled loops around the FFT. Arrays are laid out [row, account node, factor node]."""
 
-from numba import njit
-
 from gmwb_core import Array
+from gmwb_core.numerics import compiled
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+_compiled = compiled(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
 
 
 @_compiled

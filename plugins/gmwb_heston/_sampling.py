@@ -7,10 +7,9 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numba import njit
 
 from gmwb_core import Array, Draws, Move
-from gmwb_core.numerics import bridge
+from gmwb_core.numerics import bridge, compiled
 
 if TYPE_CHECKING:
     from ._model import Heston
@@ -35,7 +34,7 @@ def sample_quadratic_exponential(model: "Heston", variance: Array, years: float,
     return Move(variance, correlated + np.sqrt(own_variance) * own - own_variance / 2)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _advance(
     means: Array, spreads: Array, loading: float, normals: Array, variance: Array, correlated: Array, total: Array
 ) -> None:

@@ -13,17 +13,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from gmwb_core import Array, Period
-from gmwb_core.numerics import Span, Stepper, Tree, parallel_map
+from gmwb_core.numerics import Span, Stepper, Tree, compiled, parallel_map
 
 # Second-order differences need closer nodes than the span asks for.
 _SPACING_SHARE = 0.5
 _MARGIN = 0.3
 _ROWS_AT_ONCE = 2
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_compiled = compiled(nogil=True, error_model="numpy", fastmath={"contract"})
 
 
 class TreeAndPDE(Stepper):
