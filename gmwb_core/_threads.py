@@ -18,7 +18,7 @@ _blas_users: list[Any] = []
 
 
 def core_count() -> int:
-    """The cores to use: those that its affinity and CPU quota allow this process, unless GMWB_THREADS says otherwise."""
+    """The cores to use: as many as affinity and CPU quota allow, unless GMWB_THREADS says otherwise."""
     if setting := os.environ.get("GMWB_THREADS"):
         if not setting.isdecimal() or int(setting) < 1:
             raise InputError(f"GMWB_THREADS: expected a whole number of at least 1, got '{setting}'")

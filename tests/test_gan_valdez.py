@@ -55,3 +55,66 @@ def test_the_published_gan_valdez_sample(published, tmp_path):
     summary = value_book_file(tables, published / "gan-valdez-inforce-190.csv", tmp_path / "out.csv", by="productType")
     valued = {product: totals["policies"] for product, totals in summary.totals_by.items() if totals["policies"]}
     assert (summary.rows, valued) == (190, dict.fromkeys(["DBWB", "WBRP", "WBRU", "WBSU"], 10))
+
+
+POLICY = {
+    "recordID": 1,
+    "survivorShip": 1,
+    "productType": "WBRP",
+    "issueDate": "2010-03-01",
+    "matDate": "2018-03-01",
+    "birthDate": "1950-01-01",
+    "currentDate": "2014-06-01",
+    "baseFee": 0.02,
+    "riderFee": 0.0065,
+    "rollUpRate": 0,
+    "gbAmt": 1000,
+    "gmwbBalance": 800,
+    "wbWithdrawalRate": 0.05,
+    "FundValue1": 600,
+    "FundFee1": 0.003,
+}
+
+
+@pytest.mark.parametrize("base", [1000, 0])
+def test_death_pays_the_balance_of_a_dbwb(book, base):
+    """With no account, and death certain within the year, the next anniversary pays gmwbBalance."""
+    tables = BASE | {"mortality": {"age": 60, "q": [1.0]}, "riders": {"death-benefit": {"guarantee": "roll-up"}}}
+    status, results, _, _ = book([POLICY | {"productType": "DBWB", "FundValue1": 0, "gbAmt": base}], tables=tables)
+    assert (status, float(results[0]["value"])) == (0, pytest.approx(800 * math.exp(-0.03 * 0.75)))
+
+
+@pytest.mark.parametrize(
+    ("plain", "spelt"),
+    [
+        ({}, {"issueDate": 40238, "matDate": 43160, "birthDate": 18264, "currentDate": 41791}),
+        ({"birthDate": "1925-01-01"}, {"birthDate": 9133}),
+        ({}, {"issueDate": "1/3/10", "matDate": "1/3/18", "birthDate": "1/1/50", "currentDate": "1/6/14"}),
+        ({}, {"birthDate": "1-Jan-50"}),
+        ({"matDate": "2070-03-01"}, {"matDate": "1-Mar-70"}),
+    ],
+)
+def test_day_numbers_and_two_digit_years(book, plain, spelt):
+    (status, found, _, _), (_, right, _, _) = book([POLICY | spelt]), book([POLICY | plain])
+    assert (status, found) == (0, right)
+
+
+def test_a_policy_issued_on_a_leap_day_matures_at_the_end_of_february(book):
+    status, results, _, _ = book([POLICY | {"issueDate": "2012-02-29", "matDate": "2019-02-28"}])
+    assert (status, results[0]["problem"]) == (0, "")
+
+
+def test_dates_that_make_no_sense_are_named(book):
+    faults = [
+        ("matDate", "2018-06-01", "8.25 years after issueDate"),
+        ("matDate", "2013-03-01", "not after currentDate"),
+        ("issueDate", "2015-03-01", "after currentDate"),
+        ("birthDate", "2011-01-01", "after issueDate"),
+        ("birthDate", "1950", "could be a year"),
+        ("birthDate", "64", "could be a year"),
+        ("currentDate", "soon", "not a date"),
+    ]
+    _, results, _, _ = book([POLICY | {"recordID": text, name: text} for name, text, _ in faults])
+    for row, (name, _, cause) in zip(results, faults, strict=True):
+        assert f"{name}: " in row["problem"]
+        assert cause in row["problem"]
