@@ -1,6 +1,7 @@
 """What a plugin's command needs to look and behave like the built-in ones."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -22,6 +23,9 @@ Settings = Annotated[
     Parameter(name="--set", negative="", help="Override a key, as in model.volatility=0.25. May be repeated."),
 ]
 
+# Control characters, and the marks that reverse the direction of what follows.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
 
 def run_on(case: Path, settings: Sequence[str] | None, call: Callable[[Case], _T]) -> _T:
     """Load the case with its --set overrides and call a function on it. Any refusal names the file."""
@@ -36,9 +40,14 @@ def print_json(record: Mapping[str, Any]) -> None:
     print(json.dumps(record, indent=2, allow_nan=False))
 
 
+def _printable(text: str) -> str:
+    """Users' text with whatever a terminal would obey spelt out."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
 def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = (), right: Sequence[int] = ()) -> None:
     """Aligned columns on standard output. Those in `right` are set flush right."""
-    lines = [*([header] if header else []), *rows]
+    lines = [[_printable(cell) for cell in line] for line in (*([header] if header else []), *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = (
@@ -49,5 +58,5 @@ def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = (), right
 
 
 def tell(label: str, message: str) -> None:
-    """A note, warning or error on standard error."""
-    print(f"{label}: {message}", file=sys.stderr)
+    """A note, warning or error on standard error. Further lines are indented, so none passes for a message."""
+    print("\n  ".join(map(_printable, f"{label}: {message}".split("\n"))), file=sys.stderr)

@@ -3,7 +3,7 @@
 from ._cells import Spelling, date_order, date_readings, plain_name
 from ._errors import require, suggest
 from ._loading import parse_value, read_component, read_tables
-from ._output import written_whole
+from ._output import check_output, csv_cell, written_whole
 from ._tables import Row, Table, as_text
 from ._text import cached_by_file, read_text, starts_like_markup
 
@@ -13,6 +13,8 @@ __all__ = [
     "Table",
     "as_text",
     "cached_by_file",
+    "check_output",
+    "csv_cell",
     "date_order",
     "date_readings",
     "parse_value",

@@ -163,7 +163,8 @@ def test_every_format_gives_the_same_and_ids_stay_text(tmp_path):
         assert value_book_file(CASE, tmp_path / source, tmp_path / out).problems == 0
     sheet = list(openpyxl.load_workbook(tmp_path / "out.xlsx").active.iter_rows(min_row=2))
     parquet, text = pd.read_parquet(tmp_path / "out.parquet"), read(tmp_path / "out.csv")
-    assert [row[0].value for row in sheet] == list(parquet["id"]) == [row["id"] for row in text] == list(frame["id"])
+    assert [row[0].value for row in sheet] == list(parquet["id"]) == list(frame["id"])
+    assert [row["id"] for row in text] == [name.replace("=", "'=") for name in frame["id"]]
     assert {row[0].data_type for row in sheet} == {"s"}
     assert [row[1].value for row in sheet] == pytest.approx(list(parquet["value"]), rel=1e-9)
     assert [float(row["value"]) for row in text] == pytest.approx(list(parquet["value"]), rel=1e-9)

@@ -2,16 +2,21 @@
 
 import json
 import os
+import re
+import signal
 import subprocess
 import sys
 import time
 
 import distributed
+import loky
 import pytest
 from books import CASE, policies, write
 from cases import MODELS
 
 from gmwb_book import value_book_file
+from gmwb_book._provenance import software
+from gmwb_book._store import Store
 
 TABLES = CASE | {"model": MODELS["heston"]}
 
@@ -51,25 +56,119 @@ def wait_for(condition):
     return found
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_results(job, start, tmp_path):
+class Dask:
+    """A scheduler on loopback, and the workers that a test gives it."""
+
+    LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+    def __init__(self, start, file):
+        self.start = start
+        self.scheduler = start("-m", "dask", "scheduler", "--port", "0", *self.LOOPBACK, "--scheduler-file", file)
+        text = wait_for(lambda: file.exists() and file.read_text().endswith("}") and file.read_text())
+        self.address = json.loads(text)["address"]
+
+    def worker(self, name, **environment):
+        options = ["--no-nanny", "--nthreads", "1", "--name", name, *self.LOOPBACK]
+        return self.start("-m", "dask", "worker", self.address, *options, **environment)
+
+
+@pytest.fixture
+def dask(start, tmp_path):
+    return Dask(start, tmp_path / "scheduler.json")
+
+
+def after_first_task(monkeypatch, action):
+    finish, pending = Store.finish, [action]
+
+    def finish_and_act(*arguments):
+        finish(*arguments)
+        while pending:
+            pending.pop()()
+
+    monkeypatch.setattr(Store, "finish", finish_and_act)
+
+
+def assert_stops_and_resumes(run, job, out, cause, *options):
     case, listing, local = job
-    file = tmp_path / "scheduler.json"
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
-    start("-m", "dask", "scheduler", "--port", "0", *loopback)
-    address = json.loads(wait_for(lambda: file.exists() and file.read_text().endswith("}") and file.read_text()))[
-        "address"
-    ]
-    workers = [
-        start("-m", "dask", "worker", "--no-nanny", "--nthreads", "1", "--name", name, *loopback) for name in "ab"
-    ]
-    with distributed.Client(address) as client:
+    status, _, told = run("book", case, listing, "--out", out, *options)
+    assert status == 1
+    assert re.fullmatch(f"error: .*{cause}.* rows are kept in .*same command again to resume\n", told)
+    assert 0 < value_book_file(case, listing, out).resumed < 600
+    assert out.read_bytes() == local
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(job, start, dask, tmp_path):
+    case, listing, local = job
+    workers = [dask.worker(name) for name in "ab"]
+    with distributed.Client(dask.address) as client:
         client.wait_for_workers(2, timeout=120)
         victim = next(place for place, about in client.scheduler_info()["workers"].items() if about["name"] == "a")
-        running = start("-m", "gmwb_core", "book", case, listing, "--out", "results.csv", "--scheduler", address)
+        running = start("-m", "gmwb_core", "book", case, listing, "--out", "results.csv", "--scheduler", dask.address)
         wait_for(lambda: client.processing().get(victim))
         workers[0].kill()
         assert running.wait(200) == 0
     assert (tmp_path / "results.csv").read_bytes() == local
+
+
+@pytest.mark.slow
+def test_a_cluster_that_loses_its_last_worker_stops(job, dask, run, tmp_path, monkeypatch):
+    worker = dask.worker("a")
+
+    def kill():
+        monkeypatch.setattr("gmwb_book._cluster._PATIENCE_SECONDS", 3)
+        worker.kill()
+
+    after_first_task(monkeypatch, kill)
+    assert_stops_and_resumes(run, job, tmp_path / "out.csv", "no worker for 3 seconds", "--scheduler", dask.address)
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_stops_the_run(job, dask, run, tmp_path, monkeypatch):
+    dask.worker("a")
+    after_first_task(monkeypatch, dask.scheduler.kill)
+    assert_stops_and_resumes(run, job, tmp_path / "out.csv", "scheduler was lost", "--scheduler", dask.address)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("late", [False, True])
+def test_a_worker_with_other_plugins_is_refused(job, dask, run, tmp_path, monkeypatch, late):
+    def join():
+        dask.worker("b", GMWB_DISABLE_PLUGINS="tax")
+        with distributed.Client(dask.address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+
+    dask.worker("a")
+    after_first_task(monkeypatch, join) if late else join()
+    status, _, told = run("book", *job[:2], "--out", tmp_path / "out.csv", "--scheduler", dask.address)
+    assert status == 2
+    assert "plugin 'tax' is missing there" in told
+    assert [path.name for path in tmp_path.glob("out.*")] == ["out.csv.gmwb-work"] * late
+
+
+@pytest.mark.slow
+def test_a_worker_with_another_version_or_data_file_is_refused(job, dask, run, tmp_path, monkeypatch):
+    """The worker is real; what this machine has is pretended."""
+    table = tmp_path / "life.csv"
+    table.write_text("age,q\n" + "".join(f"{age},{age / 5000}\n" for age in range(50, 90)))
+    (tmp_path / "case.json").write_text(json.dumps(CASE | {"mortality": {"age": 60, "file": "life.csv"}}))
+    ours = dict(software()) | {"gmwb": "9.9"}
+    monkeypatch.setattr("gmwb_book._cluster.software", lambda: ours)
+    monkeypatch.setattr("gmwb_book._cluster.digests", lambda files: dict.fromkeys(files, "edited"))
+    dask.worker("a")
+    arguments = (tmp_path / "case.json", job[1], "--out", tmp_path / "out.csv", "--scheduler", dask.address)
+    status, _, told = run("book", *arguments)
+    assert status == 2
+    assert re.search(r"gmwb is \S+ there and 9.9 here; .*life.csv is \w+ there and edited here", told)
+
+
+@pytest.mark.slow
+def test_a_killed_local_worker_stops_the_run(job, run, tmp_path, monkeypatch):
+    monkeypatch.setattr("gmwb_book._workers._GROUPS_FOR_PROCESSES", 1)
+    monkeypatch.setenv("GMWB_THREADS", "2")
+    pools, pool = [], loky.ProcessPoolExecutor
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", lambda *a, **k: pools.append(pool(*a, **k)) or pools[-1])
+    after_first_task(monkeypatch, lambda: os.kill(next(iter(pools[0]._processes)), signal.SIGKILL))
+    assert_stops_and_resumes(run, job, tmp_path / "out.csv", "worker process was killed")
 
 
 def test_processes_give_the_same_results_as_threads(job, tmp_path, monkeypatch):

@@ -52,13 +52,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, CycloptsError) as error:
         tell("error", str(error))
         return 2
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interruption:
+        for note in getattr(interruption, "__notes__", ()):
+            tell("note", note)
         return 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except OSError as error:
-        tell("error", str(error))
+    except (OSError, MemoryError) as error:
+        cause = f"out of memory. {error}".strip() if isinstance(error, MemoryError) else str(error)
+        tell("error", ". ".join([cause.rstrip("."), *getattr(error, "__notes__", ())]))
         return 1
     finally:
         _progress.listener.reset(watching)

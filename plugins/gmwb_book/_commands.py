@@ -37,7 +37,7 @@ def book(
             for label, own in totals
         ]
         print_table(rows, [by or "", *(name.replace("_", " ") for name in summary.totals)], right=range(1, 10))
-        print(f"\n{summary.rows:,} rows written to {out}; {summary.problems:,} with a problem")
+        print_table([[""], [f"{summary.rows:,} rows written to {out}; {summary.problems:,} with a problem"]])
     _tell_remarks(summary, policies)
     return 2 if summary.problems else 0
 

@@ -1,9 +1,12 @@
 """A run over a book: read and group, value the tasks, write the results in the order of the rows."""
 
+import contextlib
 import hashlib
 import itertools
 import json
+import os
 import random
+import sqlite3
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -11,12 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from gmwb_core import Case, InputError, Source, default_registry, load_case
+from gmwb_core import Case, InputError, Source, load_case
 from gmwb_core.numerics import progress
-from gmwb_core.tables import as_text, read_component, read_tables, require, suggest, written_whole
+from gmwb_core.tables import as_text, check_output, read_component, read_tables, require, suggest, written_whole
 
 from ._grouping import UNIT_PREMIUM, Grouper
 from ._listing import Record, read_records
+from ._notes import RowNotes, bounded
+from ._provenance import digests, software
 from ._settings import BookSettings, flattened
 from ._store import Store, Task
 from ._summary import BookSummary, add_chunk
@@ -54,28 +59,24 @@ def value_book_file(
     settings = read_component(BookSettings, tables.get("book", {}), folder)
     grouper = Grouper(base, settings)
     job = Job(base, folder.absolute(), grouper.money, tuple(name for name in _GREEKS if name in greeks))
-    named = [
-        folder / entry
-        for name, entry in flattened(base.to_dict() | {"book": settings.to_dict()}).items()
-        if name.endswith(".file")
-    ]
+    named = [*base.files(), *_named_files(flattened(settings.codes or {}).items(), job.folder)]
     inputs = [policies, *named, *([] if isinstance(case, Mapping | Case) else [Path(case)])]
     records = read_records(policies, base, settings, by)
-    fingerprint = _fingerprint([base.to_dict(), settings.to_dict(), by, job.greeks], [policies, *named])
-    with written_whole(out, *inputs) as draft, Store(out.with_name(out.name + ".gmwb-work"), fingerprint) as store:
-        if not store.resumed and not _store_rows(
-            store, records, grouper, XLSX_ROWS if out.suffix.lower() == ".xlsx" else None
-        ):
-            raise InputError(f"{policies}: has a header but no policies")
-        summary = BookSummary(resumed=store.finished_rows())
-        with progress("Valuing policies", store.placed_rows() - summary.resumed) as advance:
-
-            def finish(task: Task, results: list[Valued]) -> None:
-                store.finish(task, results)
-                advance(task.size)
-
-            run_tasks(job, store.waiting_tasks(), store.groups(), scheduler, finish)
-        summary.notes = store.notes()
+    fingerprint = _fingerprint([base.to_dict(), settings.to_dict(), by, job.greeks, job.folder], policies)
+    # The work file outlives the draft: it goes only once the results are in place.
+    with contextlib.ExitStack() as afterwards, written_whole(out, *inputs) as draft:
+        work = Path(os.path.realpath(out) + ".gmwb-work")
+        store = afterwards.enter_context(_resumable(work, fingerprint))
+        if not store.resumed:
+            texts = _store_rows(store, records, grouper, XLSX_ROWS if out.suffix.lower() == ".xlsx" else None)
+            if texts is None:
+                raise InputError(f"{policies}: has a header but no policies")
+            store.seal([*named, *_named_files(texts, job.folder)], bounded(records.notes))
+        check_output(out, *store.files())
+        summary = BookSummary(resumed=store.finished_rows, notes=store.notes())
+        if store.dropped:
+            summary.notes.append(f"started afresh and not from {work.name}, as {store.dropped}")
+        _value_rows(store, job, scheduler)
         write(draft, _results(store, summary, job, by))
     summary.totals_by = dict(sorted(summary.totals_by.items()))
     return summary
@@ -112,16 +113,57 @@ def _cell_text(cell: Any) -> str:
     return json.dumps(np.asarray(cell).tolist()) if np.ndim(cell) else as_text(cell)
 
 
-def _fingerprint(settings: Any, files: Iterable[Path]) -> str:
-    digest = hashlib.sha256(json.dumps([settings, default_registry().versions], sort_keys=True, default=str).encode())
-    for path in filter(Path.is_file, files):
-        with path.open("rb") as file:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
-    return digest.hexdigest()
+def _fingerprint(settings: Any, policies: Path) -> str:
+    """All that the results depend on but the data files, which are known only once the rows are read."""
+    inputs = [settings, software(), list(digests([policies]).values())]
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def _store_rows(store: Store, records: Iterator[Record], grouper: Grouper, most: int | None) -> int:
+def _named_files(keys: Iterable[tuple[str, Any]], folder: Path) -> Iterator[Path]:
+    """The files that rows' keys name. A plugin may call such a key anything, so any text that names a file counts."""
+    for name, entry in keys:
+        if name.endswith(".file"):
+            yield folder / str(entry)
+        elif isinstance(entry, str) and os.path.isfile(path := os.path.expanduser(entry)):
+            yield Path(path).absolute()
+
+
+@contextlib.contextmanager
+def _resumable(work: Path, fingerprint: str) -> Iterator[Store]:
+    """The work file. Whatever stops the run gets a note on how to go on."""
+    store = None
+    try:
+        try:
+            with Store(work, fingerprint) as store:
+                yield store
+        except sqlite3.DatabaseError as error:
+            raise OSError(f"{work}: cannot be written: {error}; see that its disk has room") from None
+    except (OSError, MemoryError, KeyboardInterrupt) as error:
+        rows = store.finished_rows if store else 0
+        kept = f"{rows:,} finished rows are kept in {work}" if rows else "No rows were finished"
+        error.add_note(f"{kept}; give the same command again to resume")
+        raise
+
+
+def _value_rows(store: Store, job: Job, scheduler: str | None) -> None:
+    with progress("Valuing policies", store.placed_rows() - store.finished_rows) as advance:
+
+        def finish(task: Task, results: list[Valued]) -> None:
+            store.finish(task, results)
+            advance(task.size)
+
+        run_tasks(job, store.waiting_tasks(), store.groups(), scheduler, store.files(), finish)
+    if changed := store.changed_files():
+        store.abandon()
+        raise InputError(f"{changed[0]}: changed during the run, so the rows may not agree; run it again")
+
+
+def _store_rows(
+    store: Store, records: Iterator[Record], grouper: Grouper, most: int | None
+) -> set[tuple[str, Any]] | None:
+    """Gives the rows' keys that may name a file, with their values, or None if there are no rows."""
     rows = rounded = 0
+    names: set[tuple[str, Any]] = set()
     sampler = random.Random(0)
     checked: list[tuple[int, int, Mapping[str, Any]]] = []
     for chunk in itertools.count():
@@ -129,6 +171,7 @@ def _store_rows(store: Store, records: Iterator[Record], grouper: Grouper, most:
         pieces: dict[tuple[str, str], list[dict[str, float]]] = {}
         for place, record in enumerate(itertools.islice(records, _CHUNK_ROWS)):
             problem = record.problem
+            names.update(pair for pair in record.keys.items() if isinstance(pair[1], str | Path))
             try:
                 placed = None if problem else grouper.place(record.keys)
             except InputError as error:
@@ -158,8 +201,7 @@ def _store_rows(store: Store, records: Iterator[Record], grouper: Grouper, most:
         placed = grouper.place(keys, exact=True)
         exact.setdefault((placed.family, placed.member), []).append(placed.numbers | {"place": place})
     store.add_chunk(_CHECK_CHUNK, {"problem": [""] * len(checked), "origin": [row[:2] for row in checked]}, exact)
-    store.seal()
-    return rows
+    return names if rows else None
 
 
 def _grouping_error(store: Store) -> float | None:
@@ -185,8 +227,11 @@ def _results(store: Store, summary: BookSummary, job: Job, by: str | None) -> It
         *["policyholder_value"] * store.has("policyholder_value"),
         *job.greeks,
     ]
+    noted = RowNotes()
     for chunk in store.chunks():
         texts, figures = store.read_chunk(chunk)
+        for place, note, rows in sorted(texts["notes"]):
+            noted.add(note, texts["id"][place], rows)
         summary.with_empty_cells += sum(not texts["problem"][place] for place in texts["gaps"])
         summary.above_tolerance += int((figures["error"] > figures["tolerance"]).sum())
         figures["error"][texts["rounded"]] += (gap or 0.0) * figures["premium"][texts["rounded"]]
@@ -194,3 +239,4 @@ def _results(store: Store, summary: BookSummary, job: Job, by: str | None) -> It
         add_chunk(summary, texts, columns, by is not None)
         labels = {by: texts["label"]} if by and by not in ("id", "problem", *names) else {}
         yield {"id": texts["id"], **labels, **columns, "problem": texts["problem"]}
+    summary.notes += noted.lines()

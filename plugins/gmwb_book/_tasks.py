@@ -16,6 +16,8 @@ from ._grouping import UNIT_PREMIUM, scaled
 FIGURES = ("value", "error", "delta", "net_liability", "policyholder_value", "vega", "rho", "tolerance")
 # Up to this many policies are valued faster one by one, as each then needs only the states that it can reach.
 _FEW = 3
+# The share of a policy's size past which an error makes its value useless, as for a single case.
+_USELESS_ERROR = 0.25
 
 
 @attrs.frozen(eq=False)
@@ -36,11 +38,11 @@ class Member:
 
 @attrs.frozen(eq=False)
 class Valued:
-    """A member's figures, laid out [figure, row], its rows' problems, and notes on the case."""
+    """A member's figures, laid out [figure, row], its rows' problems, and each note with the rows that have it."""
 
     figures: Array
     problems: dict[int, str]
-    notes: set[str]
+    notes: dict[str, list[int]]
 
 
 def run_task(job: Job, family: str, members: Sequence[Member]) -> list[Valued]:
@@ -61,7 +63,7 @@ class _Group:
     def __init__(self, job: Job, terms: dict[str, Any], member: Member) -> None:
         self.job, self._terms, self.numbers = job, terms, member.numbers
         self.premiums = member.numbers["premium"]
-        self.valued = Valued(np.full((len(FIGURES), len(self.premiums)), np.nan), {}, set())
+        self.valued = Valued(np.full((len(FIGURES), len(self.premiums)), np.nan), {}, {})
         self.times = np.nan_to_num(member.numbers.get("time", 0 * self.premiums))
 
     def resolve(self, premium: float, state: Mapping[str, float]) -> tuple[Solver, Policy]:
@@ -134,18 +136,33 @@ class _Group:
         except InputError as error:
             self.valued.problems[row] = str(error)
         else:
-            self.record(np.array([row]), policy, policy.account, figures)
+            self.record(np.array([row]), policy, policy.account, figures, solution.notes)
 
-    def record(self, rows: Array, policy: Policy, accounts: Array, figures: Mapping[str, Any]) -> None:
+    def record(
+        self, rows: Array, policy: Policy, accounts: Array, figures: Mapping[str, Any], notes: Sequence[str] = ()
+    ) -> None:
         factor = self.premiums[rows] / policy.contract.premium
         figures = {**figures, "net_liability": figures["value"] - accounts}
         for place, name in enumerate(FIGURES):
             if figures.get(name) is not None:
                 self.valued.figures[place, rows] = figures[name] * (1 if name == "delta" else factor)
-        for row in rows[~np.isfinite(self.valued.figures[:3, rows]).all(axis=0)].tolist():
-            self.valued.problems[row] = "the solver found no finite value; the policy is beyond its numerical range"
-            self.valued.figures[:, row] = np.nan
-        self.valued.notes.update(policy.notes)
+        found = dict(zip(FIGURES, self.valued.figures[:, rows], strict=True))
+        given = [
+            found[name] for name in ("value", "error", "delta", "policyholder_value") if figures.get(name) is not None
+        ]
+        finite = np.isfinite(given).all(axis=0)
+        sizes = np.maximum(self.premiums[rows], accounts * factor)
+        refused = ~finite | (found["error"] > np.maximum(_USELESS_ERROR * sizes, found["tolerance"]))
+        for place in np.flatnonzero(refused):
+            self.valued.problems[int(rows[place])] = (
+                f"the solver found no usable value, as its error is {found['error'][place]:.3g}; "
+                "the policy is beyond its numerical range or its settings"
+                if finite[place]
+                else "the solver found no finite value; the policy is beyond its numerical range"
+            )
+        self.valued.figures[:, rows[refused]] = np.nan
+        for note in dict.fromkeys((*policy.notes, *notes)):
+            self.valued.notes.setdefault(note, []).extend(rows[~refused].tolist())
 
 
 def _value_set(premium: float, parts: Sequence[tuple[_Group, Array]]) -> None:
@@ -166,3 +183,6 @@ def _value_set(premium: float, parts: Sequence[tuple[_Group, Array]]) -> None:
         return
     for (group, rows), (policy, states), figures in zip(parts, shared, results, strict=True):
         group.record(rows, policy, states["account"], figures)
+        for row in rows.tolist():
+            if group.valued.problems.pop(row, None):  # a grid of its own may yet serve, as it would a single case
+                group.value_alone(row)

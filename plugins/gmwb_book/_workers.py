@@ -7,27 +7,33 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from gmwb_core import InputError, default_registry
+from gmwb_core import default_registry
 from gmwb_core.numerics import core_count
-from gmwb_core.tables import require
 
+from ._cluster import cluster_at
 from ._store import Task
 from ._tasks import Job, Valued, run_task
 
-_CONNECT_SECONDS = 10
 _GROUPS_FOR_PROCESSES = 40
+_POLL_SECONDS = 1.0
+
+
+class _Local(NamedTuple):
+    submit: Callable[..., concurrent.futures.Future[Any]]
+    capacity: Callable[[], int] = core_count
 
 
 @contextlib.contextmanager
-def _local(groups: int) -> Iterator[tuple[concurrent.futures.Executor, Callable[[], int]]]:
+def _local(groups: int) -> Iterator[_Local]:
     """Processes scale better than threads, but take a second to start and know only the installed plugins."""
     if groups < _GROUPS_FOR_PROCESSES or core_count() < 2 or not default_registry().from_plugins_alone:
         threads = concurrent.futures.ThreadPoolExecutor(core_count())
         try:
-            yield threads, core_count
+            yield _Local(threads.submit)
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
         return
@@ -35,7 +41,11 @@ def _local(groups: int) -> Iterator[tuple[concurrent.futures.Executor, Callable[
 
     processes = loky.ProcessPoolExecutor(core_count(), initializer=_end_with, initargs=(os.getpid(),))
     try:
-        yield processes, core_count
+        yield _Local(processes.submit)
+    except concurrent.futures.BrokenExecutor:
+        raise ChildProcessError(
+            "a worker process was killed, perhaps for lack of memory; GMWB_THREADS sets how many run at once"
+        ) from None
     finally:
         processes.shutdown(kill_workers=True)
 
@@ -53,34 +63,29 @@ def _end_with(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[tuple[concurrent.futures.Executor, Callable[[], int]]]:
-    distributed = require("distributed", "cluster", "--scheduler")
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {address}: no Dask scheduler answers there: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"--scheduler {address}: it has no workers; start some with `dask worker {address}`"
-            ) from None
-        yield client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
-
-
 def run_tasks(
-    job: Job, tasks: Iterator[Task], groups: int, scheduler: str | None, finish: Callable[[Task, list[Valued]], None]
+    job: Job,
+    tasks: Iterator[Task],
+    groups: int,
+    scheduler: str | None,
+    files: Sequence[Path],
+    finish: Callable[[Task, list[Valued]], None],
 ) -> None:
-    """Keep every worker busy with few tasks in memory. Dask itself runs a lost worker's tasks again."""
-    with _cluster(scheduler) if scheduler else _local(groups) as (executor, threads):
+    """Keep every worker busy with few tasks in memory. Dask itself runs a lost worker's tasks again.
+
+    `files` are the data files that the tasks read.
+    """
+    if (first := next(tasks, None)) is None:
+        return  # a run that has only its results left to write needs no cluster
+    tasks = itertools.chain([first], tasks)
+    with cluster_at(scheduler, files) if scheduler else _local(groups) as workers:
         running: dict[concurrent.futures.Future[Any], Task] = {}
         while True:
-            for task in itertools.islice(tasks, max(2 * threads() - len(running), 0)):
-                running[executor.submit(run_task, job, task.family, task.members)] = task
+            for task in itertools.islice(tasks, max(2 * workers.capacity() - len(running), 0)):
+                running[workers.submit(run_task, job, task.family, task.members)] = task
             if not running:
                 return
-            done, _ = concurrent.futures.wait(running, return_when=concurrent.futures.FIRST_COMPLETED)
-            for future in done:
+            done, _ = concurrent.futures.wait(running, _POLL_SECONDS, concurrent.futures.FIRST_COMPLETED)
+            # What succeeded is stored before any failure is raised.
+            for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
                 finish(running.pop(future), future.result())

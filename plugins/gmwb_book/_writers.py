@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from gmwb_core import InputError
-from gmwb_core.tables import require
+from gmwb_core.tables import csv_cell, require
 
 # Each column is a list of texts, or an array of numbers with NaN for none.
 Chunk: TypeAlias = Mapping[str, Any]
 XLSX_ROWS = 1_048_575
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_FORBIDDEN_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def _rows(chunk: Chunk) -> Iterator[Sequence[Any]]:
@@ -25,8 +25,9 @@ def _write_csv(path: Path, chunks: Iterable[Chunk]) -> None:
         writer = csv.writer(file, lineterminator="\n")
         for number, chunk in enumerate(chunks):
             if number == 0:
-                writer.writerow(chunk)
-            writer.writerows(_rows(chunk))
+                writer.writerow(map(csv_cell, chunk))
+            inert = {name: list(map(csv_cell, c)) if isinstance(c, list) else c for name, c in chunk.items()}
+            writer.writerows(_rows(inert))
 
 
 def _write_xlsx(path: Path, chunks: Iterable[Chunk]) -> None:
@@ -39,7 +40,7 @@ def _write_xlsx(path: Path, chunks: Iterable[Chunk]) -> None:
     def cell(entry: Any) -> Any:
         if not isinstance(entry, str) or not entry:
             return None if entry == "" else entry
-        text = WriteOnlyCell(sheet, _CONTROL_CHARACTERS.sub("\ufffd", entry))
+        text = WriteOnlyCell(sheet, _FORBIDDEN_IN_XML.sub("\ufffd", entry))
         text.data_type, text.number_format = "s", "@"  # or an id such as =1+1 would be run as a formula
         return text
 

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from gmwb_core import InputError
 from gmwb_core.commands import AsJson, CaseFile, Settings, parse_settings, print_json, print_table, run_on, tell
-from gmwb_core.tables import require, written_whole
+from gmwb_core.tables import check_output, require, written_whole
 
 if TYPE_CHECKING:
     from ._sweep import Sweep
@@ -52,24 +52,34 @@ def sweep(
         raise InputError(f"{out}: the name must end in .csv, {', '.join(_PICTURES)}")
     if out and out.suffix.lower() in _PICTURES:
         require("matplotlib", "plot", "Plotting")
-    with written_whole(out, case) if out else contextlib.nullcontext() as draft:
-        swept = _sweep.sweep(case, keys, "fair_fee" if fee else "value", parse_settings(settings or ()))
+    overrides = parse_settings(settings or ())
+    inputs = _sweep.possible_inputs(case, keys, overrides)
+    with (
+        contextlib.ExitStack() as afterwards,
+        written_whole(out, *inputs) if out else contextlib.nullcontext() as draft,
+    ):
+        swept = _sweep.sweep(case, keys, "fair_fee" if fee else "value", overrides)
         problems = [point for point in swept.points if point["problem"]]
         if len(problems) == len(swept.points) and len({point["problem"] for point in problems}) == 1:
             raise InputError(problems[0]["problem"])
+        afterwards.callback(_show_sweep, swept, json)  # even if the file cannot be written
         if draft and draft.suffix.lower() in _PICTURES:
             _plots.plot_sweep(swept).savefig(draft, dpi=150)
         elif draft:
             swept.write_csv(draft)
+    return 2 if problems else 0
+
+
+def _show_sweep(swept: "Sweep", json: bool) -> None:
     if json:
         print_json(swept.to_dict())
     else:
         _print_sweep(swept)
     for note in swept.notes:
         tell("note", note)
-    for point in problems:
-        tell("error", f"at {', '.join(f'{name}={point[name]}' for name in keys)}: {point['problem']}")
-    return 2 if problems else 0
+    for point in swept.points:
+        if point["problem"]:
+            tell("error", f"at {', '.join(f'{name}={point[name]}' for name in swept.keys)}: {point['problem']}")
 
 
 def _print_sweep(swept: "Sweep") -> None:
@@ -84,7 +94,7 @@ def _print_sweep(swept: "Sweep") -> None:
         [str(entry), *map(cell, swept.points[n * len(across) : (n + 1) * len(across)])] for n, entry in enumerate(down)
     ]
     if second:
-        print(f"{title} by {first} (down) and {second[0][0]} (across)")
+        print_table([[f"{title} by {first} (down) and {second[0][0]} (across)"]])
     print_table(rows, ["" if second else first, *across], right=range(1, len(across) + 1))
     print(f"largest error: {unit * max(point['error'] or 0 for point in swept.points):.2g}")
 
@@ -101,10 +111,9 @@ def report(
     """One self-contained HTML page with results, breakdown and plots."""
     from . import _page
 
-    if out.exists() and case.exists() and out.samefile(case):
-        raise InputError(f"{out}: is the case file; choose another name for the report")
+    check_output(out, case)
     run_on(case, settings, lambda loaded: _page.report(loaded, out, title or f"GMWB valuation: {case.name}"))
     if json:
         print_json({"out": str(out)})
     else:
-        print(f"wrote {out}")
+        print_table([[f"wrote {out}"]])

@@ -8,7 +8,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from gmwb_core import AccuracyWarning, Case, InputError, NoFairFeeError, Result, Source, fair_fee, greeks
+from gmwb_core import AccuracyWarning, Case, InputError, NoFairFeeError, Result, Source, fair_fee, greeks, load_case
 from gmwb_core.numerics import progress, single_threaded_blas
 from gmwb_core.tables import require, written_whole
 
@@ -130,8 +130,10 @@ def report(case: Source, out: str | Path, title: str = "GMWB valuation") -> None
         require(package, "plot", "A report")
     if Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: a report's name must end in .html")
+    inputs = [] if isinstance(case, Case | Mapping) else [Path(case)]
+    inputs += (case if isinstance(case, Case) else load_case(case)).files()
     sections = []
-    with written_whole(Path(out)) as draft, progress("Writing the report", 7) as advance:
+    with written_whole(Path(out), *inputs) as draft, progress("Writing the report", 7) as advance:
         with single_threaded_blas(), warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # the page shows them as notes
             for section in _sections(case):

@@ -3,8 +3,9 @@
 import csv
 import itertools
 import math
+import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,7 +13,7 @@ import attrs
 
 from gmwb_core import AccuracyWarning, InputError, Source, fair_fee, load_case, value
 from gmwb_core.numerics import progress
-from gmwb_core.tables import parse_value, read_tables
+from gmwb_core.tables import csv_cell, parse_value, read_tables
 
 _MOST_POINTS = 10_000
 
@@ -30,12 +31,10 @@ class Sweep:
         return attrs.asdict(self)
 
     def write_csv(self, path: Path) -> None:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.DictWriter(
-                file, list(dict.fromkeys(name for point in self.points for name in point)), lineterminator="\n"
-            )
-            writer.writeheader()
-            writer.writerows(self.points)
+        names = list(dict.fromkeys(name for point in self.points for name in point))
+        rows = [names, *([point.get(name) for name in names] for point in self.points)]
+        with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
 
 
 def sweep(
@@ -77,6 +76,20 @@ def sweep(
             points.append(point | figures)
             advance(1)
     return Sweep(quantity, keys, points, list(notes))
+
+
+def possible_inputs(case: Path, keys: Mapping[str, Sequence[Any]], overrides: Mapping[str, Any]) -> list[Path]:
+    """The case file, and every text in it or in the ranges taken as a file's name, as a point may not even load."""
+    tables, folder = read_tables(case, overrides)
+    return [case, *(folder / os.path.expanduser(text) for text in _texts([tables, keys]))]
+
+
+def _texts(entry: Any) -> Iterator[str]:
+    if isinstance(entry, str):
+        yield entry
+    elif isinstance(entry, Mapping | list):
+        for inner in entry.values() if isinstance(entry, Mapping) else entry:
+            yield from _texts(inner)
 
 
 def parse_range(text: str) -> tuple[str, list[Any]]:

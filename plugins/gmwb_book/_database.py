@@ -1,0 +1,100 @@
+"""An SQLite file that one run holds at a time, and that is trusted only if it is exactly as it was written.
+
+SQLite checks its own structure but not what a row holds. So each commit also records the sum of all rows' digests.
+"""
+
+import contextlib
+import hashlib
+import os
+import sqlite3
+from pathlib import Path
+from typing import Any
+
+from gmwb_core import InputError
+
+_DISK_FAULTS = ("SQLITE_CANTOPEN", "SQLITE_IOERR", "SQLITE_FULL")
+_DEFINITIONS = "SELECT name, sql FROM sqlite_master"
+
+
+def _digest(row: tuple[Any, ...]) -> int:
+    digest = hashlib.sha256()
+    for entry in row:
+        digest.update(hashlib.sha256(entry if isinstance(entry, bytes) else repr(entry).encode()).digest())
+    return int.from_bytes(digest.digest())
+
+
+class Database:
+    """Rows are only ever added. `damaged` says that a file was there, and has been replaced by an empty one."""
+
+    def __init__(self, path: Path, schema: str) -> None:
+        self._path, self._schema, self._checksum = path, schema, 0
+        self.damaged = False
+        try:
+            self._connect()
+            used = self.query(_DEFINITIONS).fetchall()
+            self.damaged = bool(used) and not self._intact()
+        except (sqlite3.DatabaseError, UnicodeError, MemoryError) as error:
+            if getattr(error, "sqlite_errorname", "").startswith(_DISK_FAULTS):
+                raise
+            self.damaged = True
+        if self.damaged or not used:
+            self.clear()
+
+    def _connect(self) -> None:
+        with contextlib.suppress(FileExistsError):
+            self._path.touch(0o600, exist_ok=False)  # it holds the policies, whoever may read the results
+        self._connection = sqlite3.connect(self._path, timeout=0.5)
+        try:
+            self._connection.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT")
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
+                raise
+            self._connection.close()
+            raise InputError(
+                f"{self._path}: cannot be used as the work file: another run is writing the same results"
+            ) from None
+
+    def _intact(self) -> bool:
+        if self.query("PRAGMA integrity_check").fetchall() != [("ok",)]:
+            return False
+        tables = self.query("SELECT name FROM sqlite_master WHERE type = 'table' AND name != 'checksum'").fetchall()
+        self._checksum = sum(_digest(row) for (table,) in tables for row in self.query(f'SELECT * FROM "{table}"'))
+        if self.query("SELECT total FROM checksum").fetchall() != [(self._total(),)]:
+            return False
+        self.commit()  # a damaged header can forbid writing alone
+        return True
+
+    def _total(self) -> str:
+        return hex(self._checksum + sum(map(_digest, self.query(_DEFINITIONS))))
+
+    def clear(self) -> None:
+        """Start again with empty tables."""
+        if self.damaged or self.query(_DEFINITIONS).fetchall():
+            self.remove()
+            self._connect()
+        self._checksum = 0
+        self._connection.executescript(f"BEGIN; CREATE TABLE checksum (total TEXT); {self._schema}")
+        self.commit()
+
+    def query(self, statement: str, *values: Any) -> sqlite3.Cursor:
+        return self._connection.execute(statement, values)
+
+    def insert(self, table: str, *row: int | str | bytes) -> None:
+        self.query(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", *row)
+        self._checksum += _digest(row)
+
+    def commit(self) -> None:
+        self.query("DELETE FROM checksum")
+        self.query("INSERT INTO checksum VALUES (?)", self._total())
+        self._connection.commit()
+
+    def close(self) -> None:
+        """Whatever is not committed is dropped."""
+        self._connection.close()
+
+    def remove(self) -> None:
+        if os.name == "nt":
+            self.close()  # elsewhere the lock is held to the end, so that no other run can open a doomed file
+        for path in (self._path.with_name(self._path.name + "-journal"), self._path):
+            path.unlink(missing_ok=True)
+        self.close()
