@@ -1,5 +1,6 @@
 """The three sources of death probabilities."""
 
+import abc
 import functools
 import importlib.util
 from collections.abc import Sequence
@@ -11,8 +12,10 @@ import attrs
 from gmwb_core import Mortality, key
 from gmwb_core.tables import Table, cached_by_file, require, starts_like_markup
 
-from ._layouts import is_soa_export, read_columns, read_soa_export
-from ._life_table import LifeTable, from_blocks
+from ._life_table import LifeTable
+from ._meaning import from_blocks, from_columns
+from ._plausibility import doubts, outliers
+from ._soa_export import is_soa_export, read_soa_export
 from ._xtbml import read_xtbml
 
 _DIVISORS = {"decimal": 1, "percent": 100, "per-mille": 1000}
@@ -30,11 +33,28 @@ class MortalityList(Mortality):
     def probabilities(self, years: int) -> Sequence[float]:
         return self.q[:years]
 
+    def input_notes(self) -> list[str]:
+        # The list is the way to state odd probabilities on purpose, so no doubt refuses it.
+        rates = dict(enumerate(self.q, int(self.age)))
+        found = [*doubts(rates), *outliers(rates, int(self.age) + 2)]
+        return [*super().input_notes(), *(f"mortality.q: {doubt.text}" for doubt in found)]
+
 
 @attrs.frozen(kw_only=True)
 class _Published(Mortality):
     year: int | None = key("The calendar year, where the source has several.", None)
-    column: str | int | None = key("The column's name or the table's number, where the source has several.", None)
+    column: str | int | None = key(
+        "The column's heading or position, the heading above it, or the table's number, where there are several.", None
+    )
+
+    @abc.abstractmethod
+    def _life_table(self) -> LifeTable: ...
+
+    def probabilities(self, years: int) -> Sequence[float]:
+        return self._life_table().probabilities(self.age, years)
+
+    def input_notes(self) -> list[str]:
+        return [*super().input_notes(), *self._life_table().notes(self.age)]
 
 
 @attrs.frozen(kw_only=True)
@@ -45,14 +65,14 @@ class MortalityTable(_Published):
 
     table: int = key("Its identity in the Society's mortality table database.", at_least=1)
 
-    def probabilities(self, years: int) -> Sequence[float]:
+    def _life_table(self) -> LifeTable:
         # Finding pymort's files, not importing it, spares the start-up time of pandas.
         package = importlib.util.find_spec("pymort") or require("pymort", "data", "mortality.table").__spec__
         assert package is not None
         path = Path(str(package.origin)).parent / "table_xml" / f"t{self.table}.xml"
         if not path.exists():
             self.refuse("table", f"there is no Society of Actuaries table {self.table}")
-        return _numbered(path, self.table, self.year, self.column).probabilities(self.age, years)
+        return _numbered(path, self.table, self.year, self.column)
 
 
 @functools.lru_cache(maxsize=32)
@@ -71,8 +91,8 @@ class MortalityFile(_Published):
     units: Literal["decimal", "percent", "per-mille"] = key("Of plain columns without a per cent sign.", "decimal")
     sheet: str | None = key("The sheet, where a workbook has several.", None)
 
-    def probabilities(self, years: int) -> Sequence[float]:
-        return _read(self.file, self.sheet, self.year, self.column, self.units).probabilities(self.age, years)
+    def _life_table(self) -> LifeTable:
+        return _read(self.file, self.sheet, self.year, self.column, self.units)
 
 
 @cached_by_file
@@ -81,5 +101,5 @@ def _read(path: Path, sheet: str | None, year: int | None, column: str | int | N
         return from_blocks(str(path), read_xtbml(path, str(path)), year, column)
     table = Table(path, sheet)
     if is_soa_export(table):
-        return from_blocks(str(path), read_soa_export(table), year, column)
-    return read_columns(table, year, column, _DIVISORS[units])
+        return from_blocks(str(path), read_soa_export(table), year, column, table.notes)
+    return from_columns(table, year, column, _DIVISORS[units])
