@@ -11,10 +11,13 @@ import numpy as np
 
 from gmwb_core import Array, key
 
-from ._reading import FileCurve, read_quotes
+from ._figures import LONGEST
+from ._headings import PAR, ZERO, Series
+from ._reading import HIGHEST_RATE, FileCurve, Quote, Quotes, read_quotes
 
-_HIGHEST_RATE = 0.4
-_LONGEST = 200
+_UNUSUAL_RATE = 0.2
+# Neighbouring rates this far apart, in ratio and in difference, suggest a slipped decimal point.
+_SLIP_RATIO, _SLIP_GAP = 30, 0.015
 
 
 @attrs.frozen(kw_only=True)
@@ -22,6 +25,42 @@ class _Pillars(FileCurve):
     extrapolation: Literal["flat-forward", "flat-zero", "refuse"] = key(
         "Beyond the last maturity: keep the last forward rate, keep the last zero rate, or stop.", "flat-forward"
     )
+
+    @abc.abstractmethod
+    def _read(self) -> Quotes:
+        """The quotes as they are given."""
+
+    @abc.abstractmethod
+    def _in_percent(self) -> bool:
+        """Whether the quotes without a unit of their own are in per cent."""
+
+    @functools.cached_property
+    def _given(self) -> Quotes:
+        return self._read()
+
+    def _rates(self) -> tuple[list[float], list[float]]:
+        """The maturities above zero, and their rates as decimals."""
+        quotes = self._given.quotes
+        quotes = quotes[1:] if quotes and quotes[0].years == 0 else quotes
+        times = [quote.years for quote in quotes]
+        self._check_times("file" if self.file else "times", times)
+        return times, [quote.decimal(self._in_percent()) for quote in quotes]
+
+    def input_notes(self) -> list[str]:
+        where, notes = self.file or "model.rate", []
+        if self._given.quotes[0].years == 0:
+            notes.append(
+                f"{where}: the rate at maturity 0 discounts nothing and is left out. "
+                "If the maturities only count the rows from 0, they are each one too low."
+            )
+        for (earlier, first), (later, second) in itertools.pairwise(zip(*self._rates(), strict=True)):
+            low, high = sorted([abs(first), abs(second)])
+            if high > _SLIP_RATIO * low and high - low > _SLIP_GAP:
+                notes.append(
+                    f"{where}: the rate goes from {first:.3%} at {earlier:g} years to {second:.3%} at {later:g}; "
+                    "check that both have the same unit."
+                )
+        return [*super().input_notes(), *self._given.notes, *notes]
 
     @abc.abstractmethod
     def _integrals(self) -> tuple[list[float], list[float]]:
@@ -40,8 +79,8 @@ class _Pillars(FileCurve):
         for earlier, later in itertools.pairwise(times):
             if later <= earlier:
                 self.refuse(name, f"{where}maturities must rise, but {later:g} follows {earlier:g}")
-        if not times or times[0] < 0 or times[-1] > _LONGEST:
-            self.refuse(name, f"{where}maturities must be years, above 0 and up to {_LONGEST}")
+        if not times or times[0] < 0 or times[-1] > LONGEST:
+            self.refuse(name, f"{where}maturities must be years, above 0 and up to {LONGEST}")
 
     def integral(self, years: float) -> float:
         times, integrals = self._pillars
@@ -75,34 +114,75 @@ class ZeroCurve(_Pillars):
 
     times: tuple[float, ...] | None = key("Maturities in years.", None, at_least=0)
     rates: tuple[float, ...] | None = key("The zero rate of each.", None)
-    column: str | None = key("The curve's column, where the file has several.", None)
-    compounding: Literal["continuous", "annual"] = key("Of the rates.", "continuous")
-    units: Literal["decimal", "percent"] = key("Of the rates that carry no per cent sign.", "decimal")
+    column: str | int | None = key("The curve's heading, position from 1 or series, where the file has several.", None)
+    compounding: Literal["auto", "continuous", "annual"] = key(
+        "Of the rates. `auto` is the publisher's where the file shows who that is, and else continuous.", "auto"
+    )
+    units: Literal["auto", "decimal", "percent"] = key(
+        "Of the rates that carry no per cent sign. `auto` is the publisher's, and else decimal.", "auto"
+    )
 
-    def _quoted(self) -> tuple[list[float], list[float]]:
-        percent = self.units == "percent"
+    def _read(self) -> Quotes:
         if self.file is not None and self.times is None and self.rates is None:
-            quotes = read_quotes(self.file, self.source(), self.column)
-            quotes = list(dict.fromkeys(quotes))
-            return [quote.years for quote in quotes], [quote.decimal(percent) for quote in quotes]
+            return read_quotes(self.file, self.source(), self.column, ZERO)
         if self.times is None or self.rates is None or self.file or self.column or self.date:
             self.refuse("times", "give either times and rates, or a file with its column or date")
         if len(self.times) != len(self.rates):
             self.refuse("rates", f"has {len(self.rates)} entries, but times has {len(self.times)}")
-        return list(self.times), [rate / 100 if percent else rate for rate in self.rates]
+        return Quotes([Quote(*pair, False) for pair in zip(self.times, self.rates, strict=True)], Series(), [])
+
+    def _published(self) -> dict[str, str]:
+        """The keys that the file's publisher would set."""
+        series = self._given.series
+        if series.publisher is None or series.compounding is None:
+            return {}
+        return {"units": "percent" if series.scale == 0.01 else "decimal", "compounding": series.compounding}
+
+    def _setting(self, name: str, otherwise: str) -> str:
+        own: str = getattr(self, name)
+        return self._published().get(name, otherwise) if own == "auto" else own
+
+    def _in_percent(self) -> bool:
+        return self._setting("units", "decimal") == "percent"
+
+    def input_notes(self) -> list[str]:
+        notes, publisher = super().input_notes(), self._given.series.publisher
+        for name, theirs in self._published().items():
+            if (own := getattr(self, name)) not in ("auto", theirs):
+                notes.append(f'{self.file}: model.rate.{name} is "{own}", but {publisher} publishes these "{theirs}".')
+            elif own == "auto" and theirs in ("percent", "annual"):
+                notes.append(f'{self.file}: read with {name} = "{theirs}", as {publisher} publishes these rates.')
+        if publisher and not self._published() and self.compounding == "auto":
+            notes.append(
+                f"{self.file}: the rates are taken as continuously compounded. "
+                f'If they are {publisher}\'s, set model.rate.compounding = "annual".'
+            )
+        if self._like_discount_factors():
+            notes.append(f"{self.file or 'model.rate.rates'}: these look like discount factors, but are read as rates.")
+        unmarked = [abs(quote.rate) for quote in self._given.quotes if not quote.marked]
+        if self.units == "auto" and not self._published() and max(unmarked, default=0) > _UNUSUAL_RATE:
+            notes.append(
+                f"{self.file or 'model.rate.rates'}: {max(unmarked):g} is taken as {max(unmarked):.0%} a year. "
+                'If the rates are in per cent, set model.rate.units = "percent".'
+            )
+        return notes
+
+    def _like_discount_factors(self) -> bool:
+        """Whether the figures fall from near 1, as the prices of bonds do."""
+        figures = [quote.rate for quote in self._given.quotes]
+        return len(figures) > 2 and 0.9 < figures[0] <= 1 and all(a > b > 0 for a, b in itertools.pairwise(figures))
 
     def _integrals(self) -> tuple[list[float], list[float]]:
-        times, rates = self._quoted()
-        if times[0] == 0:
-            times, rates = times[1:], rates[1:]
-        self._check_times("file" if self.file else "times", times)
+        times, rates = self._rates()
         where, largest = f"{self.file}: " if self.file else "", max(map(abs, rates))
-        if largest > _HIGHEST_RATE:
-            advice = '; if the rates are in per cent, set units = "percent"' if self.units == "decimal" else ""
+        if largest > HIGHEST_RATE and self._like_discount_factors():
+            self.refuse("rates", f"{where}these look like discount factors; if they are rates, set units")
+        if largest > HIGHEST_RATE:
+            advice = '; if the rates are in per cent, set units = "percent"' if not self._in_percent() else ""
             self.refuse("units", f"{where}a rate of {largest:.0%} a year is out of range{advice}")
-        if self.units == "percent" and 0 < largest < 0.001:
+        if self._in_percent() and 0 < largest < 0.001:
             self.refuse("units", f'{where}no rate reaches 0.1%; if they are decimals, set units = "decimal"')
-        continuous = rates if self.compounding == "continuous" else map(math.log1p, rates)
+        continuous = map(math.log1p, rates) if self._setting("compounding", "continuous") == "annual" else rates
         return times, [time * rate for time, rate in zip(times, continuous, strict=True)]
 
 
@@ -115,12 +195,18 @@ class ParCurve(_Pillars):
 
     kind: ClassVar[str] = "par-curve"
 
-    def _integrals(self) -> tuple[list[float], list[float]]:
+    column: str | int | None = key("The curve's heading, position from 1 or series, where the file has several.", None)
+
+    def _read(self) -> Quotes:
         source = self.source()
-        quotes = read_quotes(source.path, source, None)
-        quoted_times, yields = [quote.years for quote in quotes], [quote.decimal(True) for quote in quotes]
-        self._check_times("file", quoted_times)
-        if not 0.001 <= max(map(abs, yields)) <= _HIGHEST_RATE:
+        return read_quotes(source.path, source, self.column, PAR)
+
+    def _in_percent(self) -> bool:
+        return True
+
+    def _integrals(self) -> tuple[list[float], list[float]]:
+        quoted_times, yields = self._rates()
+        if not 0.001 <= max(map(abs, yields)) <= HIGHEST_RATE:
             self.refuse("file", f"{self.file}: yields must be in per cent, but the largest is {100 * max(yields):g}")
         prices = {t: 1 / (1 + rate * t) for t, rate in zip(quoted_times, yields, strict=True) if 0 < t < 0.5 - 1e-9}
         annuity = 0.0

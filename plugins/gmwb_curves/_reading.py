@@ -1,4 +1,4 @@
-"""Curve files: a row for each day, the ECB's long layout, or a column of maturities."""
+"""Curve files: the keys that name one, and its figures turned into quotes or Svensson's parameters."""
 
 import datetime
 import re
@@ -9,17 +9,16 @@ from typing import Literal, NamedTuple
 import attrs
 
 from gmwb_core import Curve, key
-from gmwb_core.tables import Row, Table, cached_by_file, date_order, date_readings, plain_name
+from gmwb_core.tables import Row, Table, cached_by_file, date_readings, plain_name
 
+from ._days import Day, is_missing
+from ._figures import Figure, listed
+from ._headings import PAR, ZERO, Series
+from ._layouts import find_figures
+
+HIGHEST_RATE = 0.4
 SVENSSON_KEYS = ("beta0", "beta1", "beta2", "beta3", "tau1", "tau2")
-_DATES = ("date", "timeperiod", "day", "datum", "observationdate")
-_TENOR = re.compile(r"(?:sr)?(\d+(?:[.,]\d+)?)(y|yr|yrs|years?|m|mo|mos|months?|w|wk|weeks?|d|days?)")
-_YEARS = {"y": 1, "m": 1 / 12, "w": 7 / 365, "d": 1 / 365}
-_MATURITY = re.compile(
-    r"(maturity|maturities|term|tenor|time|t|years?|months?|country)(\(?(in)?(years|months|days)\)?)?"
-)
-_TOTALS = {"total", "sum"}
-_MISSING = ("", "n/a", "na", "nd", "#n/a", ".")
+_CURVE_FOR = {ZERO: "zero-curve", PAR: "par-curve"}
 
 
 @attrs.frozen(kw_only=True)
@@ -31,7 +30,7 @@ class FileCurve(Curve):
     date_order: Literal["day-first", "month-first"] | None = key("Where the file's dates can be read both ways.", None)
     sheet: str | None = key("The sheet, where a workbook has several.", None)
 
-    def source(self) -> "Day":
+    def source(self) -> Day:
         """Where to look in the file."""
         if self.file is None:
             self.refuse("file", "is missing")
@@ -45,155 +44,173 @@ class FileCurve(Curve):
         return Day(self.file, self.sheet, day, self.date_order)
 
 
-class Day(NamedTuple):
-    path: Path
-    sheet: str | None
-    date: datetime.date | None
-    order: str | None
-
-
 class Quote(NamedTuple):
     years: float
     rate: float
-    marked: bool  # it had a per cent sign, and has been divided by 100
+    marked: bool  # its cell or heading gave the unit, and it is a decimal now
 
     def decimal(self, percent: bool) -> float:
         return self.rate / 100 if percent and not self.marked else self.rate
 
 
-def _tenor(name: str) -> float | None:
-    found = _TENOR.fullmatch(plain_name(name))
-    return float(found[1].replace(",", ".")) * _YEARS[found[2][0]] if found else None
+class Quotes(NamedTuple):
+    quotes: list[Quote]
+    series: Series
+    notes: list[str]
 
 
-def _rows_of_day(table: Table, day: Day) -> tuple[Row, list[Row]] | None:
-    """The header and that day's rows, or None if the table has no column of dates."""
-    header, rows = table.below(lambda names: any(name in _DATES for name in names) and sum(map(bool, names)) > 2)
-    if header is None:
-        return None
-    place = next(place for place, cell in enumerate(header.cells) if plain_name(cell) in _DATES)
-    dated = [(row, readings) for row in rows if (readings := date_readings(row.cell(place)))]
-    if not dated:
-        table.refuse(f"has no readable date in the column '{header.cells[place]}'")
-    order = day.order or date_order(row.cell(place) for row, _ in dated)
-    if order is None:
-        table.refuse('its dates can be read two ways; set model.rate.date_order = "day-first" or "month-first"')
-    days: dict[datetime.date, list[Row]] = {}
-    for row, readings in dated:
-        if order not in readings:
-            table.refuse(f"'{row.cell(place)}' is not a {order} date", row.line)
-        days.setdefault(readings[order], []).append(row)
-    wanted = day.date or (min(days) if len(days) == 1 else None)
-    if wanted not in days:
-        nearest = sorted(sorted(days, key=lambda known: abs(known - (wanted or max(days))))[:6])
-        cause = f"has no date {wanted}" if wanted else "has several dates"
-        table.refuse(
-            f"{cause}; set model.rate.date to one of its {len(days)} dates from {min(days)} to {max(days)}, "
-            f"such as {', '.join(map(str, nearest))}"
-        )
-    return header, days[wanted]
+class Fit(NamedTuple):
+    parameters: dict[str, float]
+    zero_rates: dict[float, float]  # those that the file prints beside the parameters
+    notes: list[str]
 
 
-def _only(table: Table, rows: Sequence[Row], places: Sequence[int], what: str) -> Row:
-    for row in rows[1:]:
-        if any(row.cell(place) != rows[0].cell(place) for place in places):
-            table.refuse(f"gives {what} again, with other figures than on line {rows[0].line}", row.line)
-    return rows[0]
+def _agreed(table: Table, figures: Sequence[Figure]) -> Figure:
+    """The first of figures that stand for the same thing."""
+    first = figures[0]
+    for other in figures[1:]:
+        if table.number(other.row, other.place) != table.number(first.row, first.place):
+            cause = f"gives '{other.name}' again, with another figure than on line {first.row.line}"
+            table.refuse(f"{cause}, column {first.place + 1}", other.row.line)
+    return first
+
+
+def _spell(table: Table, figures: Sequence[Figure], titles: Sequence[Row]) -> None:
+    table.spell_by(titles[-1] if titles else None, {figure.place for figure in figures})
 
 
 @cached_by_file
-def read_svensson(path: Path, day: Day) -> dict[str, float]:
+def read_svensson(path: Path, day: Day) -> Fit:
     """The six parameters, with the betas turned from per cent into decimals."""
     table = Table(path, day.sheet)
-    header, rows = _rows_of_day(table, day) or table.refuse("has no column named TIME_PERIOD or Date")
-    names = [plain_name(cell) for cell in header.cells]
-    parameters = {}
-    for name in SVENSSON_KEYS:
-        own = rows
-        if "obsvalue" in names:
-            series = table.column(header, "DATA_TYPE_FM" if "datatypefm" in names else "KEY", "the series")
-            own = [row for row in rows if plain_name(row.cell(series)).rpartition(".")[2] == name]
-            if not own:
-                table.refuse(f"has no {name.upper()} on that date, only {', '.join(row.cell(series) for row in rows)}")
-        place = table.column(header, "OBS_VALUE" if "obsvalue" in names else name.upper(), "a Svensson parameter")
-        row = _only(table, own, [place], name.upper())
-        parameters[name] = Quote(0, table.number(row, place), "%" in row.cell(place)).decimal(name.startswith("beta"))
-    return parameters
+    figures, titles, _, _ = find_figures(table, day, None, parameters=True)
+    own = {name: [figure for figure in figures if plain_name(figure.name) == name] for name in SVENSSON_KEYS}
+    for name, found in own.items():
+        if not found:
+            table.refuse(f"has no {name.upper()} on that date, only {listed([figure.name for figure in figures], 20)}")
+    used = [figure for found in own.values() for figure in found]
+    _spell(table, used, titles)
+    blank = [name for name, found in own.items() if all(is_missing(figure.text) for figure in found)]
+    if len(blank) == len(own):
+        table.refuse("has no parameters on that date, perhaps a holiday; choose another", used[0].row.line)
+    parameters: dict[str, float] = {}
+    for name, found in own.items():
+        figure = _agreed(table, found)
+        if name in blank and "tau2" in blank and (name == "beta3" or parameters.get("beta3") == 0):
+            parameters[name] = 0.0
+            table.note("has no second hump on that date, so the curve is Nelson and Siegel's.", figure.row.line)
+        else:
+            quote = Quote(0, table.number(figure.row, figure.place), "%" in figure.text)
+            parameters[name] = quote.decimal(name.startswith("beta"))
+    rates, unused = {}, []
+    for figure in figures:
+        series = figure.label.series if figure.label else Series()
+        if series.publisher and series.kind == ZERO and table.spelling.is_number(figure.text):
+            quote = _quote(table, figure)
+            rates[quote.years] = quote.decimal(True)
+        elif plain_name(figure.name) not in own:
+            unused.append(figure)
+    _note_unused(table, unused)
+    return Fit(parameters, rates, table.notes)
 
 
 @cached_by_file
-def read_quotes(path: Path, day: Day, column: str | None) -> list[Quote]:
-    """Rates by maturity: from the day's row, or else from a column beside the maturities."""
+def read_quotes(path: Path, day: Day, column: str | int | None, kind: str) -> Quotes:
+    """Rates of one kind, zero or par, in order of maturity."""
     table = Table(path, day.sheet)
-    found = _rows_of_day(table, day)
-    if found is None and day.date:
-        table.refuse("has no column of dates; leave out model.rate.date")
-    if found and column:
-        table.refuse("has a row for each date; leave out model.rate.column")
-    quotes = sorted(_across(table, *found) if found else _down(table, column))
-    if not quotes:
-        table.refuse("holds no rates by maturity")
-    return quotes
+    figures, titles, column, down = find_figures(table, day, column)
+    series = _chosen_series(table, figures, column, kind)
+    if series.kind is None:
+        _judge_titles(table, titles, kind)
+    by_maturity: dict[float, list[Figure]] = {}
+    unused, blank = [], []
+    for figure in figures:
+        if not figure.label or figure.label.series.name != series.name:
+            unused.append(figure)
+        elif is_missing(figure.text) and not down:
+            blank.append(figure)
+        else:
+            by_maturity.setdefault(round(figure.label.years, 9), []).append(figure)
+    if not by_maturity:
+        table.refuse("has no rates on that date, perhaps a holiday; choose another", blank[0].row.line)
+    if column is None and series.publisher is None:
+        _refuse_strays(table, unused, by_maturity)
+    if blank:
+        table.note(f"has no rate on that date for {listed([figure.name for figure in blank])}.", blank[0].row.line)
+    _note_unused(table, unused)
+    if not down:
+        _spell(table, [found[0] for found in by_maturity.values()], titles)
+    quotes = [_quote(table, _agreed(table, found)) for found in by_maturity.values()]
+    return Quotes(sorted(quotes), series, table.notes)
 
 
-def _quote(table: Table, years: float, row: Row, place: int, heading: str) -> Quote:
-    rate, signed = table.number(row, place), "%" in row.cell(place)
-    headed = not signed and re.search("%|percent", plain_name(heading)) is not None
-    return Quote(years, rate / 100 if headed else rate, signed or headed)
+def _quote(table: Table, figure: Figure) -> Quote:
+    years, series = figure.label or (0, Series())
+    rate, signed = table.number(figure.row, figure.place), "%" in figure.text
+    # A publisher's unit is only a default: the figures may have been converted since.
+    stated = None if signed or series.publisher else series.scale
+    return Quote(years, rate * (stated or 1), signed or stated is not None)
 
 
-def _across(table: Table, header: Row, rows: list[Row]) -> list[Quote]:
-    tenors = {}
-    for place, cell in enumerate(header.cells):
-        if years := _tenor(cell) or (table.spelling.is_number(cell) and table.number(header, place)):
-            tenors[place] = years
-    if not tenors:
-        table.refuse(f"has no columns of maturities such as '6 Mo' or '10 Yr'; it has: {', '.join(header.cells)}")
-    row = _only(table, rows, list(tenors), "that date")
-    return [_quote(table, years, row, p, "") for p, years in tenors.items() if plain_name(row.cell(p)) not in _MISSING]
-
-
-def _down(table: Table, column: str | None) -> list[Quote]:
-    def numeric(text: str) -> bool:
-        return table.spelling.is_number(text) or _tenor(text) is not None
-
-    rows = [row for row in table.rows() if sum(map(bool, row.cells)) > 1]
-    body = [row for row in rows if sum(map(numeric, row.cells)) > 1 and not _TOTALS & set(map(plain_name, row.cells))]
-    if len(body) > 1 and not all(
-        numeric(cell) for cell, below in zip(body[0].cells, body[1].cells, strict=False) if numeric(below)
-    ):
-        body = body[1:]
-    if not body:
-        table.refuse("has no rows of a maturity and a rate")
-    used = sorted({place for row in body for place, cell in enumerate(row.cells) if numeric(cell)})
-    above = [row for row in rows if row.line < body[0].line]
-    header = next((row for row in reversed(above) if not numeric(row.cell(used[0]))), Row(0, []))
-    maturity = _maturity_column(table, header, body, used)
-    curves = [place for place in used if place != maturity]
-    if column is None and len(curves) > 1:
-        table.refuse(f"has several curves; set model.rate.column to one of: {', '.join(map(header.cell, curves))}")
-    place = curves[0] if column is None else table.column(header, column, "model.rate.column")
-    # A curve may end before its neighbours do, but a gap or a stray word within it is a fault.
-    dated = [row for row in table.rows() if row.line > header.line and numeric(row.cell(maturity))]
-    last = max((row.line for row in dated if plain_name(row.cell(place)) not in _MISSING), default=0)
-    for row in rows:
-        if dated[0].line < row.line < last and not numeric(row.cell(maturity)) and row.cells != header.cells:
-            table.refuse(f"'{row.cell(maturity)}' is not a maturity", row.line)
-    unit = next((_YEARS[word[0]] for word in ("month", "week", "day") if word in header.cell(maturity).lower()), 1)
-    return [
-        _quote(table, _tenor(row.cell(maturity)) or unit * table.number(row, maturity), row, place, header.cell(place))
-        for row in dated
-        if row.line <= last
+def _note_unused(table: Table, figures: Sequence[Figure]) -> None:
+    names = [
+        figure.label.series.name if figure.label and figure.label.series.publisher else figure.name
+        for figure in figures
+        if not is_missing(figure.text)
     ]
+    if names:
+        table.note(f"not used: {listed(names)}.")
 
 
-def _maturity_column(table: Table, header: Row, body: list[Row], used: list[int]) -> int:
-    """The column whose heading says so, or else the only one of round numbers of months, or else the first."""
-    named = [place for place in used if _MATURITY.fullmatch(plain_name(header.cell(place)))]
-    months = [
-        place
-        for place in used
-        if all(_tenor(row.cell(place)) or table.spelling.is_number(row.cell(place)) for row in body)
-        and all(_tenor(row.cell(place)) or abs((12 * table.number(row, place) + 0.01) % 1) < 0.02 for row in body)
-    ]
-    return (named or months or used)[0]
+def _refuse_kind(table: Table, found: str, wanted: str, sign: str) -> None:
+    advice = f'; set model.rate.kind = "{_CURVE_FOR[found]}"' if found in _CURVE_FOR else ""
+    table.refuse(f"holds {found} ({sign}), and a {_CURVE_FOR[wanted]} needs {wanted}{advice}")
+
+
+def _chosen_series(table: Table, figures: Sequence[Figure], column: str | int | None, kind: str) -> Series:
+    """The series that `column` names, or else the only one that can be of this kind."""
+    known = {figure.label.series.name: figure.label.series for figure in figures if figure.label}
+    if not known:
+        names = listed([figure.name for figure in figures], 20)
+        table.refuse("holds no rates by maturity" + (f"; it has: {names}" if names else ""))
+    if column is not None:
+        named = [series for name, series in known.items() if name and plain_name(name) == plain_name(str(column))]
+        if not named:
+            choice = f", or set it to one of: {', '.join(filter(None, known))}" if any(known) else ""
+            table.refuse(f"has a row for each date and maturities across; leave out model.rate.column{choice}")
+    else:
+        named = list(known.values())
+    fitting = [series for series in named if series.kind == kind] or [series for series in named if not series.kind]
+    if not fitting:
+        sign = ", ".join(series.name for series in named if series.kind == named[0].kind)
+        _refuse_kind(table, str(named[0].kind), kind, sign or "by its heading")
+    if len(fitting) > 1 and "" not in known:
+        table.refuse(f"has several curves; set model.rate.column to one of: {', '.join(s.name for s in fitting)}")
+    return min(fitting, key=lambda series: series.name)
+
+
+def _refuse_strays(table: Table, unused: Sequence[Figure], by_maturity: dict[float, list[Figure]]) -> None:
+    """A figure whose heading may be a misspelt maturity of this curve is not left out."""
+    for figure in unused:
+        if figure.label:
+            stray = figure.label.series.kind is None and round(figure.label.years, 9) not in by_maturity
+        else:
+            stray = re.fullmatch(r"\W*\d+([.,]\d+)?\W*[^\W\d]*\W*(\d\W*)?", figure.name) is not None
+        if stray and table.spelling.is_number(figure.text):
+            table.refuse(
+                f"'{figure.name}' is not written like the other maturities; write it as '2 Yr' or '6 Mo', "
+                "or remove the column"
+            )
+
+
+def _judge_titles(table: Table, titles: Sequence[Row], kind: str) -> None:
+    """The Bank of England's sheets of spot, forward, real and inflation curves differ in their titles alone."""
+    for row in titles:
+        title = " ".join(filter(None, row.cells)) if sum(map(bool, row.cells)) == 1 else ""
+        spot = re.search(r"\b(spot|zero.coupon) curve", title, re.IGNORECASE)
+        if re.search(r"\bforward curve", title, re.IGNORECASE) and not re.search("spot|zero", title, re.IGNORECASE):
+            _refuse_kind(table, "forward rates", kind, f"'{title}'")
+        if spot and kind != ZERO:
+            _refuse_kind(table, ZERO, kind, f"'{title}'")
+        if re.search(r"\b(real|inflation)\b.*\bcurve", title, re.IGNORECASE):
+            table.note(f"'{title}' does not look like a curve of nominal interest rates.", row.line)
