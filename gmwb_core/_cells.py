@@ -1,22 +1,29 @@
 """Numbers, dates and names as people and spreadsheets spell them."""
 
 import calendar
+import collections
 import datetime
 import math
 import re
 from collections.abc import Iterable
-from typing import Self
+from typing import Any, Self
 
 import attrs
 
-_DECORATION = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" \u00a0\u202f\u2009'’$€£¥"))
+_CURRENCIES = "$€£¥"
+_SPACERS = " \u00a0\u202f\u2009'’"
+_DECORATION = str.maketrans(dict.fromkeys("−–—", "-") | dict.fromkeys(_SPACERS + _CURRENCIES))
+# Two numbers in one cell: a space between digits that does not set off a group.
+_SPLIT = re.compile(rf"\d[{_SPACERS}]+(?!\d{{3}}(?!\d))\d|\d{{4}}[{_SPACERS}]+\d|\d\s{{2,}}\d")
 # A mark that cannot be a thousands separator: after a lone zero or a long group, or before other than three digits.
+# So is one in a percentage or before an exponent; and a mark that comes twice leaves the other as the decimal one.
 _CLEARLY_DECIMAL = (
-    r"[-+(]?(?:(?:0|\d{{4,}}|)\{0}\d+|\d+\{0}(?:\d{{1,2}}|\d{{4,}})|\d{{1,3}}(?:\{1}\d{{3}})+\{0}\d+)"
-    r"(?:[eE][-+]?\d+)?[%)]?"
+    r"[-+(]?(?:(?:0|\d{{4,}}|)\{0}\d+|\d+\{0}(?:\d{{1,2}}|\d{{4,}})|\d{{1,3}}(?:\{1}\d{{3}})+\{0}\d+"
+    r"|\d+\{0}\d+(?=[%eE])|[1-9]\d{{0,2}}(?:\{1}\d{{3}}){{2,}})(?:[eE][-+]?\d+)?%?\)?"
 )
 _DECIMAL_COMMA, _DECIMAL_POINT = (re.compile(_CLEARLY_DECIMAL.format(*marks)) for marks in (",.", ".,"))
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:[.,]\d*)?") for mark in ",."}
+_MONTH_AND_YEAR = re.compile(r"(?:0[1-9]|1[0-2])\.(?:19|20)\d\d")
 _MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 _TIME = re.compile(r"[T ]+\d{1,2}:\d\d.*$")
 
@@ -24,6 +31,34 @@ _TIME = re.compile(r"[T ]+\d{1,2}:\d\d.*$")
 def plain_name(text: str) -> str:
     """A name without its case, spaces, underscores or hyphens."""
     return re.sub(r"[\s_\-\u200b]+", "", text).casefold()
+
+
+class Typed(str):
+    """A number that its file stores as one, so that its point is a decimal point however text cells are spelt."""
+
+    __slots__ = ()
+
+
+def decimal_marks(cells: Iterable[str]) -> collections.Counter[str]:
+    """How many of these cells can only have a decimal comma, and how many only a point."""
+    texts = (cell for cell in cells if not isinstance(cell, Typed) and not _MONTH_AND_YEAR.fullmatch(cell))
+    marks = (_clear_mark(text.translate(_DECORATION)) for text in texts if "," in text or "." in text)
+    return collections.Counter(filter(None, marks))
+
+
+def agreed_mark(marks: collections.Counter[str]) -> str | None:
+    """The mark of nearly all cells: a slip in one of fifty does not unsettle the rest."""
+    return next((mark for mark, count in marks.items() if count >= 0.98 * marks.total()), None)
+
+
+def could_be_thousands(cell: str) -> bool:
+    """Whether a cell's one mark could be either kind."""
+    bare = cell.translate(_DECORATION)
+    return not isinstance(cell, Typed) and bool(re.fullmatch(r"[-+(]?[1-9]\d{0,2}[.,]\d{3}\)?", bare))
+
+
+def _clear_mark(bare: str) -> str | None:
+    return "," if _DECIMAL_COMMA.fullmatch(bare) else "." if _DECIMAL_POINT.fullmatch(bare) else None
 
 
 @attrs.frozen
@@ -34,24 +69,26 @@ class Spelling:
 
     @classmethod
     def judged_from(cls, cells: Iterable[str], separator: str) -> Self:
-        bare = [cell.translate(_DECORATION) for cell in cells]
-        commas, points = (sum(map(bool, map(form.fullmatch, bare))) for form in (_DECIMAL_COMMA, _DECIMAL_POINT))
         if not separator:  # a typed file's own numbers always have points
             return cls(".")
-        if commas or points:
-            return cls("," if commas > points else ".")
-        return cls("." if separator == "," else None)
+        marks = decimal_marks(cells)
+        return cls(agreed_mark(marks) if marks else "." if separator == "," else None)
 
     def number(self, text: str) -> float:
         """The number written; one with a per cent sign is divided by 100. Raises ValueError."""
-        if self.decimal == "." and text.replace(".", "", 1).isdecimal() and len(text) < 300:
+        pointed = self.decimal == "." or isinstance(text, Typed)
+        if (text.replace(".", "", 1) if pointed else text).isdecimal() and len(text) < 300:
             return float(text)
         bare = text.translate(_DECORATION)
+        if bare == "-" and any(sign in text for sign in _CURRENCIES):  # an accountant's zero
+            return 0.0
+        if len(bare) < len(text) and _SPLIT.search(text) and not re.fullmatch(r"0[.,][\d\s]+", text):
+            raise ValueError(f"'{text}' is not a number")
         if bare.startswith("(") and bare.endswith(")"):
             bare = "-" + bare[1:-1]
         divisor = 100 if bare.endswith("%") else 1
+        decimal = _clear_mark(bare) or ("." if pointed else self.decimal)
         bare = bare.removesuffix("%")
-        decimal = "," if _DECIMAL_COMMA.fullmatch(bare) else "." if _DECIMAL_POINT.fullmatch(bare) else self.decimal
         if decimal is None:
             marks = [mark for mark in bare if mark in ",."]
             if len(marks) == 1 and _GROUPED[marks[0]].fullmatch(bare):
@@ -74,6 +111,20 @@ class Spelling:
         except ValueError as error:
             return "could be" in str(error)
         return True
+
+
+def looks_numeric(text: str) -> bool:
+    """Whether a text is a number in some spelling."""
+    return Spelling(None).is_number(text)
+
+
+def as_text(entry: Any) -> str:
+    """A typed value as the text that reads back as the same."""
+    if isinstance(entry, float):
+        return "" if entry != entry else repr(float(entry)).removesuffix(".0")
+    if isinstance(entry, datetime.datetime):
+        return entry.date().isoformat()
+    return "" if entry is None else str(entry)
 
 
 def date_readings(text: str, latest: datetime.date | None = None) -> dict[str, datetime.date]:

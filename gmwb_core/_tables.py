@@ -1,24 +1,27 @@
-"""One reader for every table: CSV in any common dialect, XLSX and Parquet all become rows of text."""
+"""One reader for every table: text in any common dialect, workbooks and Parquet all become rows of text.
+
+Whatever reads a file keeps one rule. Every row and column is used or reported; a guess is made only where one reading
+fits; and what was read is judged by what it means. `Table.note` reports, and `Table.refuse` stops.
+"""
 
 import collections
-import contextlib
-import csv
-import datetime
 import itertools
 import re
-import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple
 
-from ._cells import Spelling, plain_name
-from ._errors import InputError, require, suggest
+from ._cells import Spelling, agreed_mark, could_be_thousands, decimal_marks, plain_name
+from ._delimited import TextRows
+from ._errors import suggest
+from ._formats import PARQUET, XLS, XLSX, format_of
 from ._headings import places_under
-from ._text import open_bytes, open_text
+from ._row_source import Report, RowSource
+from ._text import LARGEST_FILE, check_size, open_bytes, open_content
+from ._typed_files import ParquetRows, XlsRows, XlsxRows
 
-_SEPARATORS = ",;\t|"
-_SAMPLE_LINES = 200
-_PARQUET_BATCH = 10_000
+_TITLE_ROWS = 200
+_SAMPLE_ROWS = 1000
 
 
 class Row(NamedTuple):
@@ -29,49 +32,54 @@ class Row(NamedTuple):
         return self.cells[place] if place < len(self.cells) else ""
 
 
-class Table:
-    """A file's rows that are not empty, with cells trimmed. Each pass over `rows` reads the file afresh."""
+class Table(Report):
+    """A file's rows that are not empty, with cells trimmed. Only the first thousand are held in memory.
 
-    def __init__(self, path: Path, sheet: str | None = None) -> None:
-        self.path = path
-        self.notes: list[str] = []
-        self._sheet = sheet
-        with open_bytes(path) as file:
-            signature = file.read(4)
-        if signature == b"\xd0\xcf\x11\xe0":
-            self.refuse("is in the old Excel format; save it as XLSX or CSV")
-        self._source = {b"PK\x03\x04": self._workbook_rows, b"PAR1": self._parquet_rows}.get(signature, self._text_rows)
-        self.separator = self._find_separator() if self._source == self._text_rows else ""
-        self._sample = sample = list(itertools.islice(self.rows(), 5 * _SAMPLE_LINES))
-        if not sample:
+    `largest` is the most bytes that the file may have, unpacked; raise it only if the rows are not kept.
+    `notes` has what was mended, guessed or left out, and `looked_up` the places that `column` has given.
+    """
+
+    def __init__(self, path: Path, sheet: str | None = None, *, largest: int = LARGEST_FILE) -> None:
+        super().__init__(path)
+        self.looked_up: set[int] = set()
+        self._source = self._open(sheet, largest)
+        self.separator = self._source.separator
+        self._sample = list(itertools.islice(self._read(), _SAMPLE_ROWS))
+        if not self._sample:
             self.refuse("is empty")
-        self.spelling = Spelling.judged_from((cell for row in sample for cell in row.cells), self.separator)
+        self._widest = max(len(row.cells) for row in self._sample)
+        self._chosen: Spelling | None = None
+        self._presumed: dict[frozenset[int], Spelling] = {}
 
-    def refuse(self, cause: str, line: int | None = None) -> NoReturn:
-        raise InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+    def rows(self) -> Iterator[Row]:
+        yield from (Row(row.line, row.cells.copy()) for row in self._sample)
+        if len(self._sample) == _SAMPLE_ROWS:
+            yield from itertools.islice(self._read(), _SAMPLE_ROWS, None)
 
-    def note(self, text: str, line: int | None = None) -> None:
-        """Report something that was mended, guessed or left out."""
-        note = f"{self.path}{f', line {line}' if line else ''}: {text}"
-        if note not in self.notes:
-            self.notes.append(note)
+    @property
+    def spelling(self) -> Spelling:
+        """As `spell_by` decided. Until then the columns looked up decide, and before that all of them."""
+        if self._chosen:
+            return self._chosen
+        if (places := frozenset(self.looked_up)) not in self._presumed:
+            self._presumed[places] = self._spelling_of(iter(self._sample), places or range(self._widest))[0]
+        return self._presumed[places]
+
+    @spelling.setter
+    def spelling(self, spelling: Spelling) -> None:
+        self._chosen = spelling
 
     def spell_by(self, header: Row | None, places: Iterable[int]) -> None:
         """Decide `spelling` from these columns alone, below the header."""
-        places = list(places)
-        body = itertools.islice((row for row in self.rows() if not header or row.line > header.line), 1000)
-        self.spelling = Spelling.judged_from((row.cell(place) for row in body for place in places), self.separator)
-
-    def rows(self) -> Iterator[Row]:
-        for line, cells in self._source():
-            cells = list(map(str.strip, cells))
-            if any(cells):
-                yield Row(line, cells)
+        body = (row for row in self.rows() if header is None or row.line > header.line)
+        self._chosen, marks = self._spelling_of(body, set(places))
+        if len(marks) > 1:
+            self.note("has both decimal commas and decimal points; each number was read by its own")
 
     def below(self, is_header: Callable[[Sequence[str]], bool]) -> tuple[Row | None, Iterator[Row]]:
         """The header and the rows under it, past any titles. `is_header` sees a row's cells as plain names."""
         rows = self.rows()
-        for row in itertools.islice(rows, _SAMPLE_LINES):
+        for row in itertools.islice(rows, _TITLE_ROWS):
             if is_header([plain_name(cell) for cell in row.cells]):
                 return row, rows
         return None, self.rows()
@@ -100,6 +108,7 @@ class Table:
             hint = suggest(wanted, names)
             listing = "" if hint.startswith("choose") else f" It has: {', '.join(names)}"
             self.refuse(f"has no column '{wanted}' ({where}); {hint}{listing}")
+        self.looked_up.add(places[0])
         return places[0]
 
     def columns_under(self, header: Row, wanted: str) -> list[int]:
@@ -108,6 +117,15 @@ class Table:
             if plain_name(wanted) and (places := places_under(row.cells, header.cells, wanted, self._width(header))):
                 return places
         return []
+
+    def number(self, row: Row, place: int) -> float:
+        """The number in a cell, or a message that names its line."""
+        if self.looked_up:
+            self.looked_up.add(place)
+        try:
+            return self.spelling.number(row.cell(place))
+        except ValueError as error:
+            self.refuse(f"column {place + 1}: {error}", row.line)
 
     def _under_both(self, header: Row, wanted: str) -> list[int]:
         name = plain_name(wanted)
@@ -123,108 +141,35 @@ class Table:
         return [row for row in self._sample if row.line < header.line]
 
     def _width(self, header: Row) -> int:
-        return max(len(row.cells) for row in [header, *self._sample])
+        return max(len(header.cells), self._widest)
 
-    def number(self, row: Row, place: int) -> float:
-        """The number in a cell, or a message that names its line."""
-        try:
-            return self.spelling.number(row.cell(place))
-        except ValueError as error:
-            self.refuse(f"column {place + 1}: {error}", row.line)
+    def _spelling_of(self, rows: Iterator[Row], places: Collection[int]) -> tuple[Spelling, collections.Counter[str]]:
+        """The spelling that these columns show, and the marks seen. Reads on while only later rows can tell."""
+        usual = self._source.decimal
+        while batch := list(itertools.islice(rows, _SAMPLE_ROWS)):
+            cells = [row.cells[place] for row in batch for place in places if place < len(row.cells)]
+            if marks := decimal_marks(cells):
+                mark = agreed_mark(marks)
+                return Spelling(mark if mark in self._source.possible_decimals else None), marks
+            if usual or not any(map(could_be_thousands, cells)):
+                break
+        return Spelling(usual), collections.Counter()
 
-    def _find_separator(self) -> str:
-        with open_text(self.path) as stream:
-            lines = [line[:100_000] for line in itertools.islice(stream, _SAMPLE_LINES)]
-        if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n?', lines[0], re.IGNORECASE)):
-            return declared[1]
+    def _read(self) -> Iterator[Row]:
+        return (Row(line, cells) for line, cells in self._source.rows() if any(cells))
 
-        def merit(separator: str) -> tuple[int, bool]:
-            """Lines that agree on a width. A comma loses ties, as it may be a decimal one."""
-            try:
-                widths = collections.Counter(len(cells) for cells in csv.reader(lines, delimiter=separator))
-            except csv.Error:
-                return 0, False
-            return max((count for width, count in widths.items() if width > 1), default=0), separator != ","
-
-        merits = {separator: merit(separator) for separator in _SEPARATORS}
-        best = max(merits, key=merits.__getitem__)
-        return best if merits[best][0] else ","
-
-    def _text_rows(self) -> Iterator[tuple[int, list[str]]]:
-        with open_text(self.path) as stream:
-            lines = (line.replace("\x1a", "").replace("\ufeff", "") for line in stream)
-            reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
-            try:
-                for cells in reader:
-                    if reader.line_num > 1 or not "".join(cells[:1]).lower().startswith("sep="):
-                        yield reader.line_num, cells
-            except csv.Error as error:
-                self.refuse(f"is not a readable table: {error}", reader.line_num)
-
-    def _workbook_rows(self) -> Iterator[tuple[int, list[str]]]:
-        with contextlib.ExitStack() as files:
-            results: Iterator[tuple[int, Sequence[Any]]] | None = None
-            for line, cells in self._sheet_rows(files, results_only=False):
-                if any(cell.data_type == "f" for cell in cells):
-                    # A formula stands for its stored result; one that has none stays text.
-                    results = results or self._sheet_rows(files, results_only=True)
-                    stored = next(row for number, row in results if number == line)
-                    cells = [own if new.value is None else new for own, new in zip(cells, stored, strict=True)]
-                yield line, [_workbook_text(cell) for cell in cells]
-
-    def _sheet_rows(self, files: contextlib.ExitStack, results_only: bool) -> Iterator[tuple[int, Sequence[Any]]]:
-        openpyxl = require("openpyxl", "data", f"{self.path}: reading XLSX")
-        try:
-            book = openpyxl.load_workbook(
-                files.enter_context(open_bytes(self.path)), read_only=True, data_only=results_only
-            )
-        except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError):
-            self.refuse("is not a readable XLSX workbook")
-        sheet = self._chosen_sheet(book.worksheets)
-        sheet.reset_dimensions()
-        return enumerate(sheet.iter_rows(), 1)
-
-    def _chosen_sheet(self, sheets: Sequence[Any]) -> Any:
-        names = [sheet.title for sheet in sheets]
-        if self._sheet is not None:
-            for sheet in sheets:
-                if plain_name(sheet.title) == plain_name(self._sheet):
-                    return sheet
-            self.refuse(f"has no sheet '{self._sheet}'; it has: {', '.join(names)}")
-        tables = [sheet for sheet in sheets if _holds_table(sheet.iter_rows(max_row=_SAMPLE_LINES, values_only=True))]
-        if len(tables) > 1:
-            self.refuse(f"has several sheets with tables; choose one with the key `sheet`: {', '.join(names)}")
-        return (tables or sheets)[0]
-
-    def _parquet_rows(self) -> Iterator[tuple[int, list[str]]]:
-        parquet = require("pyarrow.parquet", "data", f"{self.path}: reading Parquet")
-        try:
-            with parquet.ParquetFile(self.path) as file:
-                yield 1, file.schema_arrow.names
-                batches = file.iter_batches(_PARQUET_BATCH)
-                records = (zip(*(column.to_pylist() for column in batch), strict=True) for batch in batches)
-                for line, record in enumerate(itertools.chain.from_iterable(records), 2):
-                    yield line, [as_text(entry) for entry in record]
-        except (ValueError, OSError) as error:
-            self.refuse(f"is not a readable Parquet file: {error}")
-
-
-def _holds_table(rows: Iterable[Sequence[Any]]) -> bool:
-    return sum(sum(cell is not None for cell in cells) > 1 for cells in rows) > 1
-
-
-def _workbook_text(cell: Any) -> str:
-    if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
-        return f"{cell.value * 100:.15g}%"
-    if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
-        return str(cell.value).zfill(len(cell.number_format))
-    return as_text(cell.value)
-
-
-def as_text(entry: Any) -> str:
-    """A typed value as the text that reads back as the same."""
-    if isinstance(entry, float):
-        return "" if entry != entry else repr(float(entry)).removesuffix(".0")
-    if isinstance(entry, datetime.datetime):
-        return entry.date().isoformat()
-    return "" if entry is None else str(entry)
+    def _open(self, sheet: str | None, largest: int) -> RowSource:
+        with open_content(self.path) as content, open_bytes(self.path) as stored:
+            check_size(self.path, 0, largest)
+            packed = content.read(4) != stored.read(4)
+            content.seek(0)
+            kind = format_of(content, look_inside=not packed)
+        if kind is None:
+            return TextRows(self, largest)
+        if packed:
+            self.refuse(f"is {kind} inside gzip, where only text is read; unpack it")
+        if kind == PARQUET:
+            return ParquetRows(self, largest)
+        if kind in (XLSX, XLS):
+            return (XlsxRows if kind == XLSX else XlsRows)(self, sheet, largest)
+        self.refuse(f"is {kind}, which is not read; save the table as CSV (plain or gzip), XLSX, XLS or Parquet")

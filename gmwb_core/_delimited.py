@@ -1,0 +1,115 @@
+"""Tables in text: finding the separator, and making sure that no quote swallows a row."""
+
+import collections
+import csv
+import functools
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+from ._aligned import Alignment, is_aligned_row
+from ._cells import looks_numeric
+from ._row_source import Report, RowSource
+from ._text import LONGEST_CELL, MIXED, encoding_of, open_text
+
+_SEPARATORS = ",;\t|"
+_SAMPLE_LINES = 200
+_LONGEST_LINE = 1_000_000
+_OPEN_QUOTE = 'a quote (") opens here and does not close before the next row; close it or take it out'
+
+
+class TextRows(RowSource):
+    def __init__(self, report: Report, largest: int) -> None:
+        super().__init__(report)
+        self._encoding = encoding_of(report.path, largest)
+        if self._encoding == MIXED:
+            report.note("mixes encodings; the bytes that are not UTF-8 were read as Windows-1252")
+        lines = list(itertools.islice(self._lines(), _SAMPLE_LINES))
+        self._declared = re.fullmatch(r'"?sep=([^"\n])"?[,;\t]*\n?', "".join(lines[:1]), re.IGNORECASE)
+        separators = self._declared[1] if self._declared else _SEPARATORS
+        agreement = {separator: _agreement(lines, separator) for separator in separators}
+        # A comma loses ties, as it may be a decimal one. It wins where nothing separates.
+        self.separator = max(separators, key=lambda mark: (agreement[mark][0], (mark == ",") != any(agreement[mark])))
+        self._width = agreement[self.separator][1]
+        self._alignment = None if self._declared else self._find_alignment(lines)
+        if self._alignment:
+            self.separator = " "
+        self.decimal = "." if self.separator == "," else None
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        if not self._alignment:
+            yield from itertools.islice(self._separated_rows(), bool(self._declared), None)
+            return
+        for number, line in enumerate(self._lines(), 1):
+            if not re.fullmatch(r"[-=_\s]*", line):  # a rule under the header
+                self.check_lengths(cells := self._alignment.cells(line), number)
+                yield number, cells
+
+    def _lines(self) -> Iterator[str]:
+        with open_text(self.report.path, self._encoding) as stream:
+            for number, line in enumerate(iter(functools.partial(stream.readline, _LONGEST_LINE + 1), ""), 1):
+                if "\0" in line:
+                    self.report.refuse("holds binary data or text in another encoding; save it as UTF-8", number)
+                if len(line) > _LONGEST_LINE:
+                    self.report.refuse(f"is longer than the limit of {_LONGEST_LINE:,} characters a line", number)
+                yield line.replace("\x1a", "").replace("\ufeff", "")
+
+    def _find_alignment(self, lines: Sequence[str]) -> Alignment | None:
+        """Spaces are taken to separate if they explain more lines than the separator, which the header lacks."""
+        lines = [line for line in lines if re.search(r"[^-=_\s]", line) and len(line) <= LONGEST_CELL]
+        body = [line for line in lines if is_aligned_row(line)]
+        separated = [line for line in lines if self.separator in line and not is_aligned_row(line)]
+        if len(body) <= _agreement(separated, self.separator)[0] or 3 * len(body) < len(lines) - len(body):
+            return None
+        # A title may hold a number too, so the body starts at the first line as wide as most.
+        usual = collections.Counter(len(line.split()) for line in body).most_common(1)[0][0]
+        first = next(lines.index(line) for line in body if len(line.split()) == usual)
+        header = next((line for line in reversed(lines[:first]) if not is_aligned_row(line)), "")
+        if header in separated and 2 * sum(self.separator in line for line in body) > len(body):
+            return None
+        if len(header.split()) == 1 and first == 1 and not any("  " in line.strip() for line in body):
+            return None  # one column, with a space in its cells
+        return Alignment.of(header, body)
+
+    def _separated_rows(self) -> Iterator[tuple[int, list[str]]]:
+        taken: list[str] = []  # the lines of the row being parsed
+        number = 1
+
+        def fed() -> Iterator[str]:
+            for line in self._lines():
+                taken.append(line)
+                yield line
+            if taken:
+                self.report.refuse(_OPEN_QUOTE, number)
+
+        try:
+            for cells in csv.reader(fed(), delimiter=self.separator, skipinitialspace=True):
+                if len(taken) > 1:
+                    self._check_quotes(taken, number)
+                yield number, list(map(str.strip, cells))
+                number += len(taken)
+                taken.clear()
+        except csv.Error:
+            if len(taken) > 1:
+                self.report.refuse(_OPEN_QUOTE, number)
+            self.refuse_long_cell(number)
+
+    def _check_quotes(self, lines: Sequence[str], number: int) -> None:
+        """A row over several lines has either a line break in a cell, or a stray quote that another one closed."""
+        mark = re.escape(self.separator)
+        cell = rf' *+(?:"(?:[^"]|"")*+" *+|(?!")[^{mark}\n]*+)'
+        first, *rest = (line.replace('"', "").split(self.separator) for line in lines)
+        swallows = len(first) >= self._width and any(
+            len(cells) >= self._width and any(looks_numeric(cell.strip()) for cell in cells) for cells in rest
+        )
+        if swallows or not re.fullmatch(rf"{cell}(?:{mark}{cell})*+\n?", "".join(lines)):
+            self.report.refuse(_OPEN_QUOTE, number)
+        if any(self.separator in line.partition('"')[0] for line in lines[1:]):
+            self.report.note(f"a cell in quotes runs on to line {number + len(lines) - 1}; this is one row", number)
+
+
+def _agreement(lines: Sequence[str], separator: str) -> tuple[int, int]:
+    """How many lines agree on a width above one, and that width. Each is parsed alone, in case of a stray quote."""
+    rows = (next(csv.reader([line[:LONGEST_CELL]], delimiter=separator, skipinitialspace=True), []) for line in lines)
+    widths = collections.Counter(len(cells) for cells in rows if len(cells) > 1)
+    return max(((count, width) for width, count in widths.items()), default=(0, 0))
