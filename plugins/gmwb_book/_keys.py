@@ -24,6 +24,12 @@ def key_units(case: Case) -> dict[str, str]:
     return units
 
 
+def money_keys(case: Case) -> list[str]:
+    """The keys that hold amounts of money, the premium first."""
+    amounts = [name for name, unit in key_units(case).items() if unit == "money"]
+    return list(dict.fromkeys(["contract.premium", "state.account", "state.benefit", *amounts]))
+
+
 def state_keys(case: Case) -> list[str]:
     """The keys of [state] that this case has."""
     try:

@@ -11,11 +11,16 @@ import attrs
 from gmwb_core import Case, Component, InputError
 from gmwb_core.tables import Row, Table, parse_value, plain_name, suggest
 
-from ._keys import key_units, state_keys
+from ._keys import key_units, money_keys, state_keys
 from ._settings import BookSettings, flattened
 
 _SECTIONS = ("contract", "riders", "state", "mortality", "model", "behaviour", "solver", "lattice")
-_SWITCHES = {"true": True, "yes": True, "y": True, "1": True, "false": False, "no": False, "n": False, "0": False}
+_DASHES = ("-", "–", "—", "−")
+_SWITCHES = dict.fromkeys(["true", "t", "yes", "y", "on", "1", "1.0", "wahr", "ja", "vrai", "oui"], True)
+_SWITCHES |= dict.fromkeys(
+    ["false", "f", "no", "n", "off", "0", "0.0", "falsch", "nein", "faux", "non", *_DASHES], False
+)
+_TEXT_KEYS = (".file", ".column", ".sheet", ".date")
 _BARE_KEYS = ("contract.premium", "contract.maturity", "contract.withdrawal", "contract.penalty", "contract.fee")
 
 
@@ -74,6 +79,11 @@ class KeyColumns(PolicyReader):
 
     def recognises(self, names: Sequence[str], settings: BookSettings) -> bool:
         mapped = {plain_name(name) for name in [*_mapping(settings), *(settings.codes or ())]}
+        positions = {name for name in mapped if name.isdecimal()}
+        if positions and positions == mapped:  # the header is then the first row of words that is wide enough
+            words = [name for name in names if any(map(str.isalpha, name))]
+            return len(words) == sum(map(bool, names)) >= max(map(int, positions))
+        mapped -= positions
         dotted = [name for name in names if "." in name and name.partition(".")[0] in _SECTIONS]
         return bool(dotted or mapped & set(names) or ("id" in names and sum(map(bool, names)) > 1))
 
@@ -94,7 +104,14 @@ class KeyColumns(PolicyReader):
             if list(keys.values()).count(name) > 1:
                 table.refuse(f"has more than one column for {name}", header.line)
         id_column = next((place for place, name in keys.items() if name == "id"), None)
-        columns = [(place, name, _parser(table, name)) for place, name in keys.items() if name != "id"]
+        numeric = [place for place, name in keys.items() if name != "id" and not name.endswith(_TEXT_KEYS)]
+        table.spell_by(header, numeric)
+        money = money_keys(listing.case)
+        columns = [
+            (place, name, _parser(table, name, name in money or (name.startswith("state.") and name != "state.time")))
+            for place, name in keys.items()
+            if name != "id"
+        ]
         if not columns and not listing.settings.codes:
             table.refuse("has no column named like a case key, such as state.account; map yours in [book.columns]")
 
@@ -139,7 +156,7 @@ def _refuse_lookalike(listing: Listing, name: str, known: Mapping[str, str], giv
         )
 
 
-def _parser(table: Table, name: str) -> Callable[[str], Any]:
+def _parser(table: Table, name: str, money: bool) -> Callable[[str], Any]:
     if re.fullmatch(r"riders\.[^.]+", name):
 
         def switch(text: str) -> bool:
@@ -154,10 +171,13 @@ def _parser(table: Table, name: str) -> Callable[[str], Any]:
         try:
             return number(text)
         except ValueError as error:
+            if money and text in _DASHES:
+                table.note(f"a dash for {name} was read as 0, as in accounts")
+                return 0.0
             if name.startswith("state.") or "could be" in str(error):
                 raise InputError(f"{name}: {error}") from None
         if text.startswith("["):
             return parse_value(text)
-        return text if name.endswith((".file", ".column", ".sheet", ".date")) else text.lower()
+        return text if name.endswith(_TEXT_KEYS) else text.lower()
 
     return parse
