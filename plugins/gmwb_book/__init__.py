@@ -44,6 +44,7 @@ def gmwb_components() -> list[type[Component]]:
 
 @hookimpl
 def gmwb_commands() -> list[Callable[..., int | None]]:
+    from ._check import check
     from ._commands import book
 
-    return [book]
+    return [book, check]
