@@ -75,6 +75,7 @@ LAYOUTS = {
     "per thousand": ("age,1000 qx\n" + rows("{x},{mille}"), {}, None),
     "per thousand in words": ('age,"Mortality rate per 1,000"\n' + rows("{x},{mille}"), {}, None),
     "total": ("age,qx\n" + rows("{x},{n}") + "Average,0.018\n", {}, "not used: 5"),
+    "total by year": ("year,age,qx\n" + rows("2000,{x},{n}") + "Total,198,0.055\n", {}, "not used: 5"),
     "survivors": ("age,lx\n" + rows("{x},{n}", ALIVE), {}, "survivors"),
     "survivors from a radix": ("age,TH0002\n" + rows("{x},{n}", ALIVE), {}, "survivors"),
     "survivors beside years lived": (CASED, {}, "survivors"),
@@ -196,14 +197,25 @@ def test_zeros_that_pad_a_table_are_no_rates():
 def lives(number, root):
     """For each way of choosing within a table, the probabilities up to age 90 from some entry ages."""
     blocks = len(root.findall("Table"))
-    choices = [{}, {"year": 1975}, *({"column": n + 1} for n in range(blocks) if blocks > 1)]
-    for keys, age in itertools.product(choices, (42, 50, 60, 62, 70)):
-        source, rates = MortalityTable(age=age, table=number, **keys), []
-        with contextlib.suppress(gmwb.InputError):
-            for years in range(1, 91 - age):
-                rates = source.probabilities(years)
-        if rates:
-            yield keys, age, [rate for rate in rates if rate < 1], source.input_notes()
+    choices = [{"year": 1975}] if "Year" in [axis.text for axis in root.iter("AxisName")] else [{}]
+    for keys in choices + [
+        {"column": n + 1} for n in range(blocks) if blocks > 2 or (blocks == 2 and not is_select(root))
+    ]:
+        try:
+            MortalityTable(age=60, table=number, **keys).input_notes()
+        except gmwb.InputError:
+            continue
+        for age in (42, 50, 60, 62, 70):
+            source, rates = MortalityTable(age=age, table=number, **keys), []
+            with contextlib.suppress(gmwb.InputError):
+                for years in range(1, 91 - age):
+                    rates = source.probabilities(years)
+            if rates:
+                yield keys, age, [rate for rate in rates if rate < 1]
+
+
+def is_select(root):
+    return root.find("Table[1]/Values/Axis/Axis") is not None
 
 
 @pytest.mark.slow
@@ -221,10 +233,11 @@ def test_every_shipped_table_is_a_life_table_or_refused():
         refused += [] if read else [root.findtext(".//TableName")]
         period = len(root.findall("Table[1]/Values/Axis[1]/Axis/Y")) if len(root.findall("Table")) == 2 else 0
         joins = []
-        for keys, age, rates, notes in read:
-            if not all(1e-4 < rate < 0.3 for rate in rates[: max(0, 71 - age)]):
-                faults.append((number, age, "level"))
-            if len(rates) >= 25 and not 0.015 < math.log(rates[-1] / rates[0]) / len(rates) < 0.25 and not notes:
+        for keys, age, rates in read:
+            # The lowest published rate at 42 is 0.00006, for preferred lives just selected.
+            if not all(5e-5 < rate < 0.3 for rate in rates[: max(0, 71 - age)]):
+                faults.append((number, age, "level", min(rates), max(rates)))
+            if len(rates) >= 25 and not 0.015 < math.log(rates[-1] / rates[0]) / len(rates) < 0.25:
                 faults.append((number, age, "slope"))
             if not keys and 0 < period < len(rates):
                 joins.append(rates[period] / rates[period - 1])
@@ -234,4 +247,5 @@ def test_every_shipped_table_is_a_life_table_or_refused():
     assert not faults
     assert accepted > 1700
     assert joined > 400
-    print(accepted, joined, refused)
+    no_use_for_adults = "Abridged|Scotland|Juvenile|Factor|Remarriage|Group Term|Select Period|Craig|Halley"
+    assert [name for name in refused if not re.search(no_use_for_adults, name)] == []

@@ -68,7 +68,7 @@ def read_column(
 
     age = _beside(ages, place)
     if years:
-        body = _of_year(table, body, _beside(years, place), year)
+        body = _of_year(table, body, _beside(years, place), age, year)
     table.spell_by(heads[-1], [place])
     names = headings.get(place, ())
     return _read(table, body, age, place, names, _divisor(names) if divisor == 1 else divisor, labels)
@@ -179,13 +179,13 @@ def _divisor(headings: Sequence[str]) -> float:
     return 1000 if re.search("‰|permille|perthousand", text) else 100 if re.search("%|percent", text) else 1
 
 
-def _of_year(table: Table, body: list[Row], place: int, year: int | None) -> list[Row]:
+def _of_year(table: Table, body: list[Row], place: int, age: int, year: int | None) -> list[Row]:
     """The rows of that year, or of a period such as 2000-2004 that holds it, and the rows that have no year."""
     periods: dict[int, range] = {}
     for row in body:
         if found := re.fullmatch(r"(\d{1,4})(?:[.,]0+)?(?:\s*[-–/]\s*(\d{4}))?", row.cell(place)):
             periods[row.line] = range(int(found[1]), int(found[2] or found[1]) + 1)
-        elif any(map(_is_measurement, row.cells)) and any(map(_ages, row.cells)):
+        elif _ages(row.cell(age)) and not row.cell(place)[:1].isalpha():
             table.refuse(f"column {place + 1}: '{row.cell(place)}' is no year", row.line)
     known = sorted(set(periods.values()), key=lambda period: period.start)
     fitting = [period for period in known if year is None or year in period]
