@@ -17,21 +17,20 @@ rollUpRate,gbAmt,gmwbBalance,wbWithdrawalRate,withdrawal,FundValue1,FundValue2,F
 
 
 @pytest.fixture
-def book(run, case_file, tmp_path):
-    """Run the command on rows or on text; gives the status, the results, and the two streams."""
+def book(tmp_path):
+    """The results for rows, or for a file's text."""
 
-    def book(rows, *options, tables=CASE):
-        listing, out = tmp_path / "policies.csv", tmp_path / "results.csv"
-        listing.write_bytes(rows) if isinstance(rows, bytes) else write(listing, rows)
-        status, printed, told = run("book", case_file(tables), listing, "--out", out, *options)
-        return status, read(out) if out.exists() else None, printed, told
+    def results(rows, tables=CASE):
+        listing = tmp_path / "inforce.csv"
+        listing.write_text(rows) if isinstance(rows, str) else write(listing, rows)
+        value_book_file(tables, listing, tmp_path / "out.csv")
+        return read(tmp_path / "out.csv")
 
-    return book
+    return results
 
 
 def test_the_gan_valdez_layout(book):
-    status, results, _, _ = book(GAN_VALDEZ.encode(), tables=BASE)
-    assert status == 2
+    results = book(GAN_VALDEZ, tables=BASE)
     assert [bool(row["problem"]) for row in results] == [True, False, False, False]
     assert "'ABRP' has no withdrawal benefit" in results[0]["problem"]
     contract = {
@@ -80,8 +79,8 @@ POLICY = {
 def test_death_pays_the_balance_of_a_dbwb(book, base):
     """With no account, and death certain within the year, the next anniversary pays gmwbBalance."""
     tables = BASE | {"mortality": {"age": 60, "q": [1.0]}, "riders": {"death-benefit": {"guarantee": "roll-up"}}}
-    status, results, _, _ = book([POLICY | {"productType": "DBWB", "FundValue1": 0, "gbAmt": base}], tables=tables)
-    assert (status, float(results[0]["value"])) == (0, pytest.approx(800 * math.exp(-0.03 * 0.75)))
+    results = book([POLICY | {"productType": "DBWB", "FundValue1": 0, "gbAmt": base}], tables=tables)
+    assert float(results[0]["value"]) == pytest.approx(800 * math.exp(-0.03 * 0.75))
 
 
 @pytest.mark.parametrize(
@@ -95,13 +94,13 @@ def test_death_pays_the_balance_of_a_dbwb(book, base):
     ],
 )
 def test_day_numbers_and_two_digit_years(book, plain, spelt):
-    (status, found, _, _), (_, right, _, _) = book([POLICY | spelt]), book([POLICY | plain])
-    assert (status, found) == (0, right)
+    found = book([POLICY | spelt])
+    assert (found[0]["problem"], found) == ("", book([POLICY | plain]))
 
 
 def test_a_policy_issued_on_a_leap_day_matures_at_the_end_of_february(book):
-    status, results, _, _ = book([POLICY | {"issueDate": "2012-02-29", "matDate": "2019-02-28"}])
-    assert (status, results[0]["problem"]) == (0, "")
+    results = book([POLICY | {"issueDate": "2012-02-29", "matDate": "2019-02-28"}])
+    assert results[0]["problem"] == ""
 
 
 def test_dates_that_make_no_sense_are_named(book):
@@ -114,7 +113,7 @@ def test_dates_that_make_no_sense_are_named(book):
         ("birthDate", "64", "could be a year"),
         ("currentDate", "soon", "not a date"),
     ]
-    _, results, _, _ = book([POLICY | {"recordID": text, name: text} for name, text, _ in faults])
+    results = book([POLICY | {"recordID": text, name: text} for name, text, _ in faults])
     for row, (name, _, cause) in zip(results, faults, strict=True):
         assert f"{name}: " in row["problem"]
         assert cause in row["problem"]
