@@ -135,6 +135,20 @@ ZERO_FILES = {
     "dated title": ("As of,2024-03-14\nTerm,Rate\n1,3.35\n5,2.4\n10,2.42\n", PERCENT, ZEROS),
     "days": ("days,days_rounded,zero_rate\n73,70,0.035\n365,364,0.036\n", {}, {0.2: 0.035, 1: 0.036}),
     "many days": ("Days,Rate\n365,0.03\n10950,0.035\n14600,0.036\n", {}, {1: 0.03, 30: 0.035, 40: 0.036}),
+    "month names": ("x,1,5,10\nFeb 2024,3,2,2\nMar 2024,3.35,2.4,2.42\n", PERCENT | {"date": "2024-03-01"}, ZEROS),
+    "quarters": ("x,1,5,10\n2024Q1,3,2,2\n2024Q2,3.35,2.4,2.42\n", PERCENT | {"date": "2024-04-01"}, ZEROS),
+    "german": ("Stand,1 Jahr,5 Jahre,10 Jahre\n14.03.2024,3.35,2.4,2.42\n", PERCENT, ZEROS),
+    "lying down": ("Maturity,1,5,10\nRate,3.35,2.4,2.42\n", PERCENT, ZEROS),
+    "steps": ("Time step,Years,Rate\n1,1,3.35\n2,5,2.4\n3,10,2.42\n", PERCENT, ZEROS),
+    "side by side": ("Term,A,,Term,B\n2,3,,1,3.35\n3,3,,5,2.4\n,,,10,2.42\n", PERCENT | {"column": "B"}, ZEROS),
+    "currencies": ("Date,Ccy,1Y,5Y\n2024-03-14,EUR,1,3\n2024-03-14,USD,2,4\n", PERCENT | {"column": "USD"}, {5: 0.04}),
+    "heading above": (",EUR,,USD,\nDate,1Y,5Y,1Y,5Y\n2024-03-14,1,3,2,4\n", PERCENT | {"column": "USD"}, {5: 0.04}),
+    "unit in the title": ("Rates in per cent\nDate,1Y,5Y\n2024-03-14,0.1,0.15\n", {}, {1: 0.001, 5: 0.0015}),
+    "stated compounding": ("Term,Rate (annually compounded)\n1,0.03\n5,0.04\n", {}, {5: math.log(1.04)}),
+    "half-yearly": ("Semi-annual compounding\nTerm,Rate\n1,0.03\n5,0.04\n", {}, {5: 2 * math.log(1.02)}),
+    "last month": ("Term,Last month,Now\n1,3,3.35\n5,2,2.4\n10,1,2.42\n", PERCENT | {"column": "Now"}, ZEROS),
+    "per year": ("Term,Return per year\n1,3.35\n5,2.4\n10,2.42\n", PERCENT, ZEROS),
+    "long with units": ("Date,Months,Rate\n-,-,%\n2024-03-14,6,3\n2024-03-14,18,4\n", {}, {0.5: 0.03, 1.5: 0.04}),
     "row numbers": (",maturity,rate\n0,1,3.35\n1,5,2.4\n2,10,2.42\n", PERCENT, ZEROS),
     "unit row": ("Term,Rate\nmonths,%\n12,3.35\n60,2.4\n120,2.42\n", {}, ZEROS),
     "no headings": ("1,3.35\n5,2.4\n10,2.42\n", PERCENT, ZEROS),
@@ -173,6 +187,11 @@ def test_the_federal_reserves_parameters_give_its_rates(saved, date, printed):
     curve = Svensson(file=saved(FED), date=date)
     assert zero_rates(curve, printed) == pytest.approx(printed, abs=1e-6)
     assert "prints" not in told(curve)
+
+
+def test_parameters_under_a_row_of_units(saved):
+    file = saved("As of,BETA0,BETA1,BETA2,BETA3,TAU1,TAU2\n-,%,%,%,%,years,years\n2024-03-14,3,0,0,0,1,2\n")
+    assert Svensson(file=file).integral(2) == pytest.approx(0.06)
 
 
 def test_svensson_is_judged_by_its_rates():
@@ -234,13 +253,15 @@ def test_what_is_refused(saved, kind, text, keys, message):
         (ZeroCurve, ",EUR,GBP\n0,0.033,0.047\n1,0.027,0.04\n2,0.024,0.036\n", {"column": "EUR"}, "maturity 0"),
         (ZeroCurve, "Date,0,1,2\n2024-03-14,0.033,0.027,0.024\n", {}, "maturity 0"),
         (ZeroCurve, EIOPA, {"column": "Euro"}, 'read with compounding = "annual"'),
-        (ZeroCurve, EIOPA, {"column": "Euro", "compounding": "continuous"}, 'EIOPA publishes these "annual"'),
+        (ZeroCurve, EIOPA, {"column": "Euro", "compounding": "continuous"}, 'according to EIOPA it is "annual"'),
         (ZeroCurve, "Country,Euro\n1,0.03\n2,0.03\n", {}, "If they are EIOPA's"),
         (ZeroCurve, ENGLAND, DAY | PERCENT, "no rate on that date for 0.5"),
         (ZeroCurve, ENGLAND.replace("nominal", "implied real"), DAY | PERCENT, "not look like a curve of nominal"),
         (ParCurve, VALET, {}, "not used: BD.CDN.LONG.DQ.YLD, BD.CDN.RRB.DQ.YLD"),
         (ZeroCurve, "Date,1Y,5Y\n2024-03-14,2,3\nAverage,2,3\n", PERCENT, "line 3: 'Average' is not a date"),
         (ZeroCurve, "Term,Rate\n1,2\n5,3\nMean,2.5\n", PERCENT, r"not used: 4 \(Mean\)"),
+        (ZeroCurve, "Pillar,Rate\n1,2\n5,3\n", PERCENT, "column 1 is taken as the maturities, in years"),
+        (ZeroCurve, "Term,Rate\n1,2\nUSD\nTerm,Rate\n5,3\n", PERCENT, "above and below 'USD'"),
         (ZeroCurve, "Term,Rate\n1,2.9\n5,0.031\n", PERCENT, "same unit"),
         (ZeroCurve, "Term,Rate\n1,0.25\n5,0.35\n", {}, "taken as 35% a year"),
         (Svensson, FED.replace("2.3387", "2.5"), {"date": "2009-09-30"}, "but the file prints 2.500%"),

@@ -28,9 +28,12 @@ def is_missing(text: str) -> bool:
 
 
 def readings(table: Table, text: str) -> dict[str, datetime.date]:
-    """The dates that a cell can mean. A month stands for its first day, as it does at FRED."""
-    if re.fullmatch(r"\d{4}[-/]\d\d", text):
-        return date_readings(f"{text}-01")
+    """The dates that a cell can mean. A month or a quarter stands for its first day, as it does at FRED."""
+    if period := re.fullmatch(r"(\d{4})[-/ ]?([-/mq])(\d\d?)", text, re.IGNORECASE):
+        month = 3 * int(period[3]) - 2 if period[2] in "qQ" else int(period[3])
+        return date_readings(f"{period[1]}-{month}-01")
+    if period := re.fullmatch(r"(\d\d?(?=/)|[a-z]{3,9})[-/ ](\d{4})", text, re.IGNORECASE):
+        return date_readings(f"{period[2]}-{period[1]}-01")
     return {} if not text.isdecimal() and table.spelling.is_number(text) else date_readings(text)
 
 

@@ -52,7 +52,8 @@ def maturity_column(table: Table, rows: Sequence[Row], dates: Collection[int] = 
         if heading and min(numbers[place]) * (time_unit(heading) or 1) <= LONGEST  # not calendar years
     ]
     if named or spelt or not guess:
-        return next(iter(named + spelt), None)
+        with_unit = [place for place in named if time_unit(headings[place])]
+        return next(iter(with_unit + named + spelt), None)
     # Maturities do not repeat, and they spread widely or fall on whole months.
     distinct = [
         place
@@ -61,7 +62,7 @@ def maturity_column(table: Table, rows: Sequence[Row], dates: Collection[int] = 
     ]
     whole = [place for place in distinct if all(abs((12 * n + 0.01) % 1) < 0.02 for n in numbers[place])]
     spread = [place for place in distinct if 2 * min(numbers[place]) <= max(numbers[place]) >= 1]
-    fitting = [place for place in whole if place in spread] or whole or (spread if len(runs) == 2 else [])
+    fitting = [place for place in whole if place in spread] or whole or (spread if width == 2 else [])
     if len(fitting) == 1 or (fitting and len(runs) == 2):
         return fitting[0]
     return None
@@ -80,6 +81,7 @@ def figures_down(
     place = _curve_column(table, headings, run, others, day, column)
     if place == maturity:
         table.refuse(f"model.rate.column names the maturities, '{header.cell(place)}', and not a curve")
+    maturity = _nearest_maturities(header, maturity, place)
     table.spell_by(header, [maturity, place])
 
     # A curve may end before its neighbours do, but a gap or a stray word within it is a fault.
@@ -91,8 +93,11 @@ def figures_down(
         text = row.cell(maturity)
         if not _is_maturity(table, text):
             rated = table.spelling.is_number(row.cell(place))
-            if (timed[0].line < row.line < last and sum(map(bool, row.cells)) > 1) or (rated and text[:1].isdecimal()):
+            within = bool(timed) and timed[0].line < row.line < last
+            if (within and sum(map(bool, row.cells)) > 1) or (rated and text[:1].isdecimal()):
                 table.refuse(f"'{text}' is not a maturity", row.line)
+            if within:
+                table.note(f"the rates above and below '{''.join(row.cells)}' are taken as one curve.", row.line)
             left_out += [f"{row.line} ({text or 'blank'})"] * rated
     if left_out:
         table.note(f"these lines have no maturity and are not used: {listed(left_out)}.")
@@ -114,7 +119,18 @@ def figures_down(
     figures = [Figure(row.cell(maturity), _label(table, row, maturity, unit or 1, series), row, place) for row in used]
     if unit is None and not any(label(row.cell(maturity)) for row in used):
         check_years(table, [figure.label.years for figure in figures if figure.label])
+        if series != EIOPA and not any(names_maturities(row.cell(maturity)) for row in headings):
+            table.note(f"column {maturity + 1} is taken as the maturities, in years.")
     return figures
+
+
+def _nearest_maturities(header: Row, first: int, curve: int) -> int:
+    """Where tables stand side by side, each has its own column of maturities."""
+    for place in range(curve - 1, first, -1):
+        heading = header.cell(place)
+        if names_maturities(heading) and (heading == header.cell(first) or not header.cell(place - 1)):
+            return place
+    return first
 
 
 def _label(table: Table, row: Row, maturity: int, unit: float, series: Series) -> Label:

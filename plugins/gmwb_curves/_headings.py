@@ -5,25 +5,26 @@ from typing import NamedTuple
 
 from gmwb_core.tables import plain_name
 
-_YEARS = {"y": 1, "m": 1 / 12, "w": 7 / 365, "d": 1 / 365}
-_UNIT = r"years?|yrs?|y|months?|mths?|mos?|m|weeks?|wks?|w|days?|d"
+_UNIT_WORDS = {
+    word: years
+    for years, words in {
+        1: "y yr yrs year years jahr jahre jahren ans années",
+        1 / 4: "quarter quarters",
+        1 / 12: "m mo mos mth mths month months monat monate monaten mois",
+        7 / 365: "w wk wks week weeks",
+        1 / 365: "d day days tage tagen jours",
+    }.items()
+    for word in words.split()
+}
+_UNIT = "|".join(_UNIT_WORDS)
 _SPAN = re.compile(rf"(?<![\d.,])(\d+(?:[.,]\d+)?)[\s_-]*({_UNIT})(?![a-z])")
 _UNIT_FIRST = re.compile(rf"({_UNIT})[\s_]*(\d{{1,3}}(?:[.,]\d+)?)")
 _FOOTNOTE = re.compile(r"(?:\s*(?:[*†‡¹²³⁴]|[(\[]\w[)\]]))+$")
 _PERCENT = re.compile(r"%|per ?cent|\bpct\b")
 _BASIS_POINTS = re.compile(r"\bbps?\b|basis points")
-_OF_TIME = {"maturity", "maturities", "term", "tenor", "time", "t", "ttm", "duration", "laufzeit", "country"}
+_OF_TIME = {"maturity", "maturities", "term", "tenor", "time", "t", "ttm", "horizon", "laufzeit", "country"}
+_FILLERS = {"in", "to", "of", "no", "number", "projection", "policy", "remaining", "rounded", "fraction", "expiry"}
 _OF_RATE = {"rate", "rates", "yield", "yields", "zero", "spot", "par", "percent", "pct", "bp", "bps"}
-_UNIT_WORDS = {
-    word: _YEARS[letter]
-    for letter, words in {
-        "y": "y yr yrs year years jahre",
-        "m": "m mo mos mth mths month months monate",
-        "w": "w wk wks week weeks",
-        "d": "d day days tage",
-    }.items()
-    for word in words.split()
-}
 
 ZERO, PAR = "zero rates", "par yields"
 _KINDS = {
@@ -99,6 +100,16 @@ def described(text: str) -> Series:
     return Series("", kind, scale)
 
 
+def conventions(text: str) -> Series:
+    """The unit and compounding that a title or heading states in so many words."""
+    text = text.lower()
+    percent = re.search(r"(^|\bin |\()(%|per ?cent\b)", text)
+    found = re.search(r"((?:semi|half).?)?(?:annual|yearly)\w* compound|compounded (semi|half|annual|yearly)", text)
+    half_yearly = found and (found[1] or found[2] in ("semi", "half"))
+    compounding = None if not found or "continuous" in text else "half-yearly" if half_yearly else "annual"
+    return Series(scale=0.01 if percent else None, compounding=compounding)
+
+
 def label(text: str) -> Label | None:
     """The maturity that a text such as "6 Mo", "EUR 1Y6M" or "DGS10" names, and its series."""
     text = without_footnote(text).lower()
@@ -109,7 +120,7 @@ def label(text: str) -> Label | None:
             years = int(parts.get("y", 0)) + int(parts.get("m", 0)) / 12 + int(parts.get("hundredths", 0)) / 100
             return Label(years + _GILTS.get(parts.get("gilt", ""), 0), series)
     if name in ("on", "o/n", "overnight"):
-        return Label(_YEARS["d"], Series())
+        return Label(_UNIT_WORDS["day"], Series())
     if found := _UNIT_FIRST.fullmatch(text):
         return Label(_years(found[2], found[1]), Series())
     spans = _SPAN.findall(text)
@@ -124,7 +135,7 @@ def label(text: str) -> Label | None:
 
 
 def _years(number: str, unit: str) -> float:
-    return float(number.replace(",", ".")) * _YEARS[unit[0]]
+    return float(number.replace(",", ".")) * _UNIT_WORDS[unit]
 
 
 def time_unit(heading: str) -> float | None:
@@ -134,5 +145,7 @@ def time_unit(heading: str) -> float | None:
 
 def names_maturities(heading: str) -> bool:
     words = set(_words(heading))
-    timed = words & _OF_TIME or any(len(word) > 1 for word in words & set(_UNIT_WORDS))
-    return bool(timed) and not words & _OF_RATE and "%" not in heading and label(heading) is None
+    # A unit alone may head a curve, as in "Last month" or "Return per year".
+    counted = words - _FILLERS and words - _FILLERS <= set(_UNIT_WORDS)
+    timed = words & _OF_TIME or counted
+    return bool(timed) and not words & _OF_RATE and not re.match(r"\d|.*%", heading) and label(heading) is None

@@ -12,6 +12,7 @@ from ._figures import Figure, check_years, listed, refuse_overflow
 from ._headings import Label, Series, label, names_maturities, time_unit, without_footnote
 
 _HEADING_ROWS = 200
+_SHORTEST_CURVE_DAYS = 90
 
 
 class Found(NamedTuple):
@@ -30,7 +31,8 @@ def find_figures(table: Table, day: Day, column: str | int | None, parameters: b
     titles, body = rows[: (start := min(dates.values()))], rows[start:]
     header = _header_across(table, titles, body[0], dates) if not parameters else None
     if header is None:
-        header = next((row for row in reversed(titles) if 2 * _width(row) > _width(body[0])), Row(0, []))
+        coded = [row for row in titles if {"beta0", "obsvalue"} & set(map(plain_name, row.cells))]
+        header = (coded or [row for row in titles if 2 * _width(row) > _width(body[0])] or [Row(0, [])])[-1]
         if not parameters and "obsvalue" not in map(plain_name, header.cells):
             return Found(_dated_down(table, rows, header, dates, day, column), titles, None, down=True)
     place = main_date_column(table, rows, dates)
@@ -38,7 +40,17 @@ def find_figures(table: Table, day: Day, column: str | int | None, parameters: b
     header, own = rows_of_day(table, day, header, body, place)
     if "obsvalue" in (names := [plain_name(cell) for cell in header.cells]):
         return Found(_long(table, header, own, "DATA_TYPE_FM" if "datatypefm" in names else "KEY"), titles, column)
-    return Found(_across(table, header, own, place), titles, column)
+    own, column = _named_rows(own, column)
+    figures = _across(table, header, own, place)
+    if column is not None and (under := table.columns_under(header, str(column))):
+        return Found([figure for figure in figures if figure.place in under], titles, None)
+    return Found(figures, titles, column)
+
+
+def _named_rows(rows: list[Row], column: str | int | None) -> tuple[list[Row], str | int | None]:
+    """The rows that carry the curve's name, where rows do; and `column`, if it is still to be used."""
+    named = [row for row in rows if plain_name(str(column)) in map(plain_name, row.cells)]
+    return (named, None) if named and isinstance(column, str) and not column.isdecimal() else (rows, column)
 
 
 def _width(row: Row) -> int:
@@ -120,30 +132,36 @@ def _dated_down(
     if not (observed := {place: first for place, first in dates.items() if place not in due}):
         return figures_down(table, rows, maturity, day, column, dates)
     header, own = rows_of_day(table, day, header, rows[start:], main_date_column(table, rows, observed))
-    return figures_down(table, [header, *own], maturity, None, column, dates)
+    own, column = _named_rows(own, column)
+    above = [row for row in rows[:start] if row.line < header.line]
+    return figures_down(table, [*above, header, *own], maturity, None, column, dates)
 
 
 def _falls_due(table: Table, body: Sequence[Row], place: int, maturity: int) -> bool:
     """Whether each maturity has a date of its own, as it cannot have in a history of curves."""
     pairs = [(row.cell(place), row.cell(maturity)) for row in body if readings(table, row.cell(place))]
-    return len(pairs) > 1 and all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True))
+    if not all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True)):
+        return False
+    dates = [min(readings(table, text).values()) for text, _ in pairs]
+    return (max(dates) - min(dates)).days > _SHORTEST_CURVE_DAYS
 
 
 def _undated(table: Table, rows: Sequence[Row], day: Day, column: str | int | None, parameters: bool) -> Found:
     header = next((row for row in rows[:_HEADING_ROWS] if _names_figures(table, row)), None)
+    header = header or _bare_header(table, rows)
     if header is None and parameters:
         table.refuse("has no column of dates, and no headings BETA0 to TAU2")
     if header is not None:
-        if day.date:
-            table.refuse("has no column of dates; leave out model.rate.date")
         key = 0 if _names_rows(header.cell(0)) else None
         body = [row for row in rows if row.line > header.line and has_figure(table, row, -1)]
-        named = [row for row in body if plain_name(row.cell(0)) == plain_name(str(column))]
-        if column is not None and key is not None and named:
-            body, column = named, None
-        if len(body) != 1:
+        body, column = _named_rows(body, column)
+        if not body:
+            table.refuse("has headings, but no figures under them", header.line)
+        if day.date:
+            table.refuse("has no column of dates; leave out model.rate.date")
+        if len(body) > 1:
             names = listed([row.cell(0) for row in body], 20)
-            choice = f", or set model.rate.column to one of: {names}" if key is not None and body else ""
+            choice = f", or set model.rate.column to one of: {names}" if key is not None else ""
             table.refuse(f"has {len(body)} rows of figures and no column of dates; keep one row, or date them{choice}")
         return Found(_across(table, header, body, key), rows[: rows.index(header)], column)
     if (maturity := maturity_column(table, rows)) is None:
@@ -153,6 +171,15 @@ def _undated(table: Table, rows: Sequence[Row], day: Day, column: str | int | No
     figures = figures_down(table, rows, maturity, day, column, ())
     first = min((figure.row.line for figure in figures), default=0)
     return Found(figures, list(itertools.takewhile(lambda row: row.line < first, rows)), None, down=True)
+
+
+def _bare_header(table: Table, rows: Sequence[Row]) -> Row | None:
+    """A row such as "Maturity, 1, 5, 10", if no maturities run down from its first cell."""
+    first = [row.cell(0) for row in rows]
+    if any(table.spelling.is_number(cell) or label(cell) for cell in first):
+        return None
+    row = next((row for row in rows if has_figure(table, row, 0)), None)
+    return row if row and names_maturities(row.cell(0)) and _bare_maturities(table, row, [0]) else None
 
 
 def _names_rows(heading: str) -> bool:

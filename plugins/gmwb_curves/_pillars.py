@@ -15,6 +15,7 @@ from ._figures import LONGEST
 from ._headings import PAR, ZERO, Series
 from ._reading import HIGHEST_RATE, FileCurve, Quote, Quotes, read_quotes
 
+_PERIODS = {"annual": 1, "half-yearly": 2}
 _UNUSUAL_RATE = 0.2
 # Neighbouring rates this far apart, in ratio and in difference, suggest a slipped decimal point.
 _SLIP_RATIO, _SLIP_GAP = 30, 0.015
@@ -115,11 +116,11 @@ class ZeroCurve(_Pillars):
     times: tuple[float, ...] | None = key("Maturities in years.", None, at_least=0)
     rates: tuple[float, ...] | None = key("The zero rate of each.", None)
     column: str | int | None = key("The curve's heading, position from 1 or series, where the file has several.", None)
-    compounding: Literal["auto", "continuous", "annual"] = key(
-        "Of the rates. `auto` is the publisher's where the file shows who that is, and else continuous.", "auto"
+    compounding: Literal["auto", "continuous", "annual", "half-yearly"] = key(
+        "Of the rates. `auto` is what the file's codes or headings show, and else continuous.", "auto"
     )
     units: Literal["auto", "decimal", "percent"] = key(
-        "Of the rates that carry no per cent sign. `auto` is the publisher's, and else decimal.", "auto"
+        "Of the rates that carry no per cent sign. `auto` is what the file shows, and else decimal.", "auto"
     )
 
     def _read(self) -> Quotes:
@@ -132,11 +133,10 @@ class ZeroCurve(_Pillars):
         return Quotes([Quote(*pair, False) for pair in zip(self.times, self.rates, strict=True)], Series(), [])
 
     def _published(self) -> dict[str, str]:
-        """The keys that the file's publisher would set."""
+        """The keys as the file's publisher or headings would set them."""
         series = self._given.series
-        if series.publisher is None or series.compounding is None:
-            return {}
-        return {"units": "percent" if series.scale == 0.01 else "decimal", "compounding": series.compounding}
+        stated = {"units": {0.01: "percent", 1: "decimal"}.get(series.scale or 0), "compounding": series.compounding}
+        return {name: setting for name, setting in stated.items() if setting}
 
     def _setting(self, name: str, otherwise: str) -> str:
         own: str = getattr(self, name)
@@ -147,12 +147,15 @@ class ZeroCurve(_Pillars):
 
     def input_notes(self) -> list[str]:
         notes, publisher = super().input_notes(), self._given.series.publisher
-        for name, theirs in self._published().items():
+        source, published = publisher or "its headings", self._published()
+        if all(quote.marked for quote in self._given.quotes):
+            published.pop("units", None)
+        for name, theirs in published.items():
             if (own := getattr(self, name)) not in ("auto", theirs):
-                notes.append(f'{self.file}: model.rate.{name} is "{own}", but {publisher} publishes these "{theirs}".')
-            elif own == "auto" and theirs in ("percent", "annual"):
-                notes.append(f'{self.file}: read with {name} = "{theirs}", as {publisher} publishes these rates.')
-        if publisher and not self._published() and self.compounding == "auto":
+                notes.append(f'{self.file}: model.rate.{name} is "{own}", but according to {source} it is "{theirs}".')
+            elif own == "auto" and theirs not in ("decimal", "continuous"):
+                notes.append(f'{self.file}: read with {name} = "{theirs}", according to {source}.')
+        if publisher and "compounding" not in published and self.compounding == "auto":
             notes.append(
                 f"{self.file}: the rates are taken as continuously compounded. "
                 f'If they are {publisher}\'s, set model.rate.compounding = "annual".'
@@ -160,7 +163,7 @@ class ZeroCurve(_Pillars):
         if self._like_discount_factors():
             notes.append(f"{self.file or 'model.rate.rates'}: these look like discount factors, but are read as rates.")
         unmarked = [abs(quote.rate) for quote in self._given.quotes if not quote.marked]
-        if self.units == "auto" and not self._published() and max(unmarked, default=0) > _UNUSUAL_RATE:
+        if self.units == "auto" and "units" not in published and max(unmarked, default=0) > _UNUSUAL_RATE:
             notes.append(
                 f"{self.file or 'model.rate.rates'}: {max(unmarked):g} is taken as {max(unmarked):.0%} a year. "
                 'If the rates are in per cent, set model.rate.units = "percent".'
@@ -182,7 +185,8 @@ class ZeroCurve(_Pillars):
             self.refuse("units", f"{where}a rate of {largest:.0%} a year is out of range{advice}")
         if self._in_percent() and 0 < largest < 0.001:
             self.refuse("units", f'{where}no rate reaches 0.1%; if they are decimals, set units = "decimal"')
-        continuous = map(math.log1p, rates) if self._setting("compounding", "continuous") == "annual" else rates
+        periods = _PERIODS.get(self._setting("compounding", "continuous"))
+        continuous = [periods * math.log1p(rate / periods) for rate in rates] if periods else rates
         return times, [time * rate for time, rate in zip(times, continuous, strict=True)]
 
 

@@ -13,7 +13,7 @@ from gmwb_core.tables import Row, Table, cached_by_file, date_readings, plain_na
 
 from ._days import Day, is_missing
 from ._figures import Figure, listed
-from ._headings import PAR, ZERO, Series
+from ._headings import PAR, ZERO, Series, conventions
 from ._layouts import find_figures
 
 HIGHEST_RATE = 0.4
@@ -141,7 +141,22 @@ def read_quotes(path: Path, day: Day, column: str | int | None, kind: str) -> Qu
     if not down:
         _spell(table, [found[0] for found in by_maturity.values()], titles)
     quotes = [_quote(table, _agreed(table, found)) for found in by_maturity.values()]
+    if series.publisher is None or series.compounding is None:
+        series = _with_conventions(series, titles, {found[0].place for found in by_maturity.values()})
     return Quotes(sorted(quotes), series, table.notes)
+
+
+def _with_conventions(series: Series, titles: Sequence[Row], places: set[int]) -> Series:
+    """Add what a title, or a row of headings over every one of the rates, says of their unit and compounding."""
+    stated: list[Series] = []
+    for row in titles:
+        texts = ["".join(row.cells)] if sum(map(bool, row.cells)) == 1 else map(row.cell, places)
+        if len(said := set(map(conventions, texts))) == 1:
+            stated += said
+    return series._replace(
+        scale=next((said.scale for said in stated if said.scale), None),
+        compounding=next((said.compounding for said in stated if said.compounding), None),
+    )
 
 
 def _quote(table: Table, figure: Figure) -> Quote:
