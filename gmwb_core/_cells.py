@@ -79,6 +79,8 @@ class Spelling:
         pointed = self.decimal == "." or isinstance(text, Typed)
         if (text.replace(".", "", 1) if pointed else text).isdecimal() and len(text) < 300:
             return float(text)
+        if self.decimal == "," and text.replace(",", "", 1).isdecimal() and len(text) < 300:
+            return float(text.replace(",", "."))
         bare = text.translate(_DECORATION)
         if bare == "-" and any(sign in text for sign in _CURRENCIES):  # an accountant's zero
             return 0.0

@@ -2,7 +2,7 @@
 
 import collections
 import csv
-import functools
+import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -14,6 +14,7 @@ from ._text import LONGEST_CELL, MIXED, encoding_of, open_text
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_LINES = 200
+_BLOCK = 8192
 _LONGEST_LINE = 1_000_000
 _OPEN_QUOTE = 'a quote (") opens here and does not close before the next row; close it or take it out'
 
@@ -37,22 +38,34 @@ class TextRows(RowSource):
         self.decimal = "." if self.separator == "," else None
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        if not self._alignment:
-            yield from itertools.islice(self._separated_rows(), bool(self._declared), None)
-            return
-        for number, line in enumerate(self._lines(), 1):
-            if not re.fullmatch(r"[-=_\s]*", line):  # a rule under the header
-                self.check_lengths(cells := self._alignment.cells(line), number)
-                yield number, cells
+        if self._alignment:
+            return self._aligned_rows(self._alignment)
+        return itertools.islice(self._separated_rows(), bool(self._declared), None)
 
     def _lines(self) -> Iterator[str]:
+        return itertools.chain.from_iterable(self._blocks())
+
+    def _blocks(self) -> Iterator[list[str]]:
+        """Whole lines, many at a time."""
+        count = 0
         with open_text(self.report.path, self._encoding) as stream:
-            for number, line in enumerate(iter(functools.partial(stream.readline, _LONGEST_LINE + 1), ""), 1):
-                if "\0" in line:
-                    self.report.refuse("holds binary data or text in another encoding; save it as UTF-8", number)
-                if len(line) > _LONGEST_LINE:
-                    self.report.refuse(f"is longer than the limit of {_LONGEST_LINE:,} characters a line", number)
-                yield line.replace("\x1a", "").replace("\ufeff", "")
+            while block := stream.read(_BLOCK) + stream.readline(_LONGEST_LINE + 1):
+                if "\0" in block:
+                    line = count + block.count("\n", 0, block.index("\0")) + 1
+                    self.report.refuse("holds binary data or text in another encoding; save it as UTF-8", line)
+                lines = io.StringIO(block).readlines()
+                count += len(lines)
+                if len(lines[-1]) > _LONGEST_LINE:
+                    self.report.refuse(f"is longer than the limit of {_LONGEST_LINE:,} characters a line", count)
+                if "\x1a" in block or "\ufeff" in block:
+                    lines = [line.replace("\x1a", "").replace("\ufeff", "") for line in lines]
+                yield lines
+
+    def _aligned_rows(self, alignment: Alignment) -> Iterator[tuple[int, list[str]]]:
+        for number, line in enumerate(self._lines(), 1):
+            if not re.fullmatch(r"[-=_\s]*", line):  # a rule under the header
+                self.check_lengths(cells := alignment.cells(line), number)
+                yield number, cells
 
     def _find_alignment(self, lines: Sequence[str]) -> Alignment | None:
         """Spaces are taken to separate if they explain more lines than the separator, which the header lacks."""
@@ -72,27 +85,35 @@ class TextRows(RowSource):
         return Alignment.of(header, body)
 
     def _separated_rows(self) -> Iterator[tuple[int, list[str]]]:
+        lines, separator, number = self._lines(), self.separator, 1
         taken: list[str] = []  # the lines of the row being parsed
-        number = 1
 
         def fed() -> Iterator[str]:
-            for line in self._lines():
-                taken.append(line)
-                yield line
-            if taken:
-                self.report.refuse(_OPEN_QUOTE, number)
+            """The line in hand, and more for as long as the parser is inside quotes."""
+            while True:
+                row = number
+                yield taken[0]
+                while row == number:
+                    taken.append(next(lines, "") or self.report.refuse(_OPEN_QUOTE, number))
+                    yield taken[-1]
 
-        try:
-            for cells in csv.reader(fed(), delimiter=self.separator, skipinitialspace=True):
-                if len(taken) > 1:
-                    self._check_quotes(taken, number)
-                yield number, list(map(str.strip, cells))
-                number += len(taken)
-                taken.clear()
-        except csv.Error:
-            if len(taken) > 1:
-                self.report.refuse(_OPEN_QUOTE, number)
-            self.refuse_long_cell(number)
+        parser = csv.reader(fed(), delimiter=separator, skipinitialspace=True)
+        for line in lines:
+            if '"' not in line and len(line) <= LONGEST_CELL:
+                yield number, list(map(str.strip, line.split(separator)))
+                number += 1
+                continue
+            taken[:] = [line]
+            try:
+                cells = next(parser)
+            except csv.Error:
+                if taken[1:]:
+                    self.report.refuse(_OPEN_QUOTE, number)
+                self.refuse_long_cell(number)
+            if taken[1:]:
+                self._check_quotes(taken, number)
+            yield number, list(map(str.strip, cells))
+            number += len(taken)
 
     def _check_quotes(self, lines: Sequence[str], number: int) -> None:
         """A row over several lines has either a line break in a cell, or a stray quote that another one closed."""

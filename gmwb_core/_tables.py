@@ -52,9 +52,9 @@ class Table(Report):
         self._presumed: dict[frozenset[int], Spelling] = {}
 
     def rows(self) -> Iterator[Row]:
-        yield from (Row(row.line, row.cells.copy()) for row in self._sample)
-        if len(self._sample) == _SAMPLE_ROWS:
-            yield from itertools.islice(self._read(), _SAMPLE_ROWS, None)
+        held = (Row(row.line, row.cells.copy()) for row in self._sample)
+        more = len(self._sample) == _SAMPLE_ROWS
+        return itertools.chain(held, itertools.islice(self._read(), _SAMPLE_ROWS, None)) if more else held
 
     @property
     def spelling(self) -> Spelling:
@@ -156,7 +156,7 @@ class Table(Report):
         return Spelling(usual), collections.Counter()
 
     def _read(self) -> Iterator[Row]:
-        return (Row(line, cells) for line, cells in self._source.rows() if any(cells))
+        return (tuple.__new__(Row, row) for row in self._source.rows() if any(row[1]))  # Row(*row), but quicker
 
     def _open(self, sheet: str | None, largest: int) -> RowSource:
         with open_content(self.path) as content, open_bytes(self.path) as stored:

@@ -9,6 +9,10 @@ from gmwb_core import Case, InputError, default_registry
 from gmwb_core.numerics import resolve
 
 
+def is_switch(name: str) -> bool:
+    return name.startswith("riders.") and name.count(".") == 1
+
+
 def key_units(case: Case) -> dict[str, str]:
     """Every key that some component has, with its unit: "money", "decimal" or ""."""
     classes: list[Any] = [entry.component for entry in default_registry().entries()]

@@ -43,6 +43,9 @@ class Records(Iterator[Record]):
     def __init__(self, records: Iterator[Record], notes: list[str], columns: list[tuple[str, str | None]]) -> None:
         self._records, self.notes, self.columns = records, notes, columns
 
+    def __iter__(self) -> Iterator[Record]:
+        return self._records
+
     def __next__(self) -> Record:
         return next(self._records)
 
@@ -76,6 +79,7 @@ class _OpenList:
     def __init__(self, table: Table, case: Case, settings: BookSettings, by: str | None) -> None:
         reader, header = _reader_and_header(table, settings)
         self._table, self._header = table, header
+        self._titles = list(itertools.takewhile(lambda row: row.line < header.line, table.rows()))
         self._codes = {
             table.column(header, name, "book.codes"): {plain_name(code): flattened(keys) for code, keys in sets.items()}
             for name, sets in (settings.codes or {}).items()
@@ -106,14 +110,16 @@ class _OpenList:
 
     def records(self) -> Iterator[Record]:
         shape, id_column, label_column = self._shape, self._reading.id_column, self._label_column
-        totals = Totals(self._table, self._body, id_column, lambda row: self._amounts(self._keys_or_none(row)))
+        # Without ids, a first column that sets no key most likely names the rows.
+        names = 0 if id_column is None and 0 not in self._inputs else id_column
+        totals = Totals(self._table, self._body, names, lambda row: self._amounts(self._keys_or_none(row)))
         hashes, nameless, number = array.array("q"), 0, 0
         for row in self._body():
             if not row.cells[0] and shape.is_side_note(row):
                 continue
             number += 1
             name = "" if id_column is None else row.cell(id_column)
-            keys, problem, gaps = self._read(row, name, totals)
+            keys, problem, gaps = self._read(row, totals)
             if not problem and id_column is not None:
                 if name:
                     hashes.append(hash(name))
@@ -126,18 +132,19 @@ class _OpenList:
         self._note_repeats(np.frombuffer(hashes, np.int64))
 
     def _body(self) -> Iterator[Row]:
-        return itertools.dropwhile(lambda row: row.line <= self._header.line, self._table.rows())
+        return itertools.islice(self._table.rows(), len(self._titles) + 1, None)
 
-    def _read(self, row: Row, name: str, totals: Totals) -> tuple[dict[str, Any], str, bool]:
+    def _read(self, row: Row, totals: Totals) -> tuple[dict[str, Any], str, bool]:
         """A row's keys, its problem, and whether an empty cell left the case's value."""
         if self._shape.repeats_header(row):
             return {}, f"line {row.line} repeats the header", False
         try:
-            self._shape.check(row)
+            if len(row.cells) != self._shape.width:
+                self._shape.check(row)
             keys, problem = self._reading.keys(row), ""
         except InputError as error:
             keys, problem = None, str(error)
-        if totals.is_total(row, name, self._amounts(keys)):
+        if totals.is_total(row, self._amounts(keys)):
             return {}, f"line {row.line} is a total, not a policy", False
         if keys is None:
             return {}, problem, False
@@ -149,7 +156,7 @@ class _OpenList:
                 keys = _without_gaps(keys)
             if self._codes:
                 keys = _coded(self._header, row, self._codes) | keys
-            return self._switches.applied(keys), "", gaps
+            return self._switches.applied(keys) if False in keys.values() else keys, "", gaps
         except InputError as error:
             return {}, str(error), False
 
@@ -181,8 +188,7 @@ class _OpenList:
         ignored = set(map(plain_name, settings.ignore or ()))
         if unused := [name for name, use in self.columns if use is None and plain_name(name) not in ignored]:
             self._table.note(f"these columns were not used: {', '.join(unused)}")
-        titles = list(itertools.takewhile(lambda row: row.line < self._header.line, self._table.rows()))
-        if titles:
+        if titles := self._titles:
             text = " ".join(filter(None, titles[0].cells))[:60]
             self._table.note(f"rows above the header were not valued: {len(titles)}, the first being '{text}'")
 

@@ -2,6 +2,8 @@
 
 import abc
 import difflib
+import itertools
+import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
@@ -11,7 +13,7 @@ import attrs
 from gmwb_core import Case, Component, InputError
 from gmwb_core.tables import Row, Table, parse_value, plain_name, suggest
 
-from ._keys import key_units, money_keys, state_keys
+from ._keys import is_switch, key_units, money_keys, state_keys
 from ._settings import BookSettings, flattened
 
 _SECTIONS = ("contract", "riders", "state", "mortality", "model", "behaviour", "solver", "lattice")
@@ -106,19 +108,48 @@ class KeyColumns(PolicyReader):
         id_column = next((place for place, name in keys.items() if name == "id"), None)
         numeric = [place for place, name in keys.items() if name != "id" and not name.endswith(_TEXT_KEYS)]
         table.spell_by(header, numeric)
-        money = money_keys(listing.case)
-        columns = [
-            (place, name, _parser(table, name, name in money or (name.startswith("state.") and name != "state.time")))
-            for place, name in keys.items()
-            if name != "id"
-        ]
-        if not columns and not listing.settings.codes:
+        if len(keys) == (id_column is not None) and not listing.settings.codes:
             table.refuse("has no column named like a case key, such as state.account; map yours in [book.columns]")
+        return Reading(id_column, _row_reader(listing, {at: name for at, name in keys.items() if name != "id"}), keys)
 
-        def read(row: Row) -> dict[str, Any]:
-            return {name: parse(text) if (text := row.cell(place)) else None for place, name, parse in columns}
 
-        return Reading(id_column, read, keys)
+def _row_reader(listing: Listing, keys: Mapping[int, str]) -> Callable[[Row], dict[str, Any]]:
+    table = listing.table
+    money = {*money_keys(listing.case), *(name for name in keys.values() if name.startswith("state."))} - {"state.time"}
+    columns = [(place, name, _parser(table, name, name in money)) for place, name in keys.items()]
+
+    def read(row: Row) -> dict[str, Any]:
+        return {name: parse(text) if (text := row.cell(place)) else None for place, name, parse in columns}
+
+    # Most columns of a long list hold bare digits, and are converted together.
+    point = "." if table.spelling.decimal == "." else ""
+    sample = list(itertools.islice((row for row in table.rows() if row.line > listing.header.line), 100))
+    bare = {
+        place: name
+        for place, name in keys.items()
+        if not is_switch(name)
+        and 0.9 * len(sample) <= sum(row.cell(place).replace(point, "").isdecimal() for row in sample)
+    }
+    if len(bare) < 2:
+        return read
+    pick, names, blank = operator.itemgetter(*bare), tuple(bare.values()), dict.fromkeys(keys.values())
+    others = [column for column in columns if column[0] not in bare]
+
+    def read_quickly(row: Row) -> dict[str, Any]:
+        found: dict[str, Any] = blank.copy()
+        try:
+            digits = "".join(texts := pick(row.cells)).replace(point, "")
+            if not digits.isdecimal() or len(digits) > 300:
+                return read(row)
+            found.update(zip(names, map(float, texts)))  # noqa: B905
+        except (IndexError, ValueError):
+            return read(row)
+        for place, name, parse in others:
+            if text := row.cell(place):
+                found[name] = parse(text)
+        return found
+
+    return read_quickly
 
 
 def _known_key(listing: Listing, name: str, known: Mapping[str, str], keys: Mapping[int, str]) -> str:
@@ -157,7 +188,7 @@ def _refuse_lookalike(listing: Listing, name: str, known: Mapping[str, str], giv
 
 
 def _parser(table: Table, name: str, money: bool) -> Callable[[str], Any]:
-    if re.fullmatch(r"riders\.[^.]+", name):
+    if is_switch(name):
 
         def switch(text: str) -> bool:
             if text.lower() not in _SWITCHES:

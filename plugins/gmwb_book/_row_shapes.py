@@ -32,12 +32,10 @@ class Shape:
         return True
 
     def check(self, row: Row) -> None:
-        """Raise the row's problem, if its cells are out of place."""
-        cells = row.cells
-        if len(cells) != self.width:
-            if self._table.separator and self._shifted(row):
-                raise InputError(f"line {row.line} has {len(cells)} cells, and the header has {self.width}")
-            self._note_sides(row)
+        """For a row not as wide as the table: raise its problem if its cells are out of place, or note the rest."""
+        if self._table.separator and self._shifted(row):
+            raise InputError(f"line {row.line} has {len(row.cells)} cells, and the header has {self.width}")
+        self._note_sides(row)
 
     def repeats_header(self, row: Row) -> bool:
         """As where two lists were joined. If their columns differ, the rows below would be misread."""

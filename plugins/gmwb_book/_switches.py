@@ -5,7 +5,7 @@ from typing import Any
 
 from gmwb_core import Case, InputError, load_case
 
-from ._keys import state_keys
+from ._keys import is_switch, state_keys
 
 
 class Switches:
@@ -24,8 +24,8 @@ class Switches:
 
     def applied(self, keys: dict[str, Any]) -> dict[str, Any]:
         """The keys without those of the riders that are off."""
-        off = [(switch, members) for switch, members in self._members(tuple(keys)) if keys[switch] is False]
-        if not off:
+        switches = self._members(tuple(keys))
+        if not (off := switches and [(switch, members) for switch, members in switches if keys[switch] is False]):
             return keys
         idle = {name for _, members in off for name in members}
         if any(name.startswith("state.") and name[6:] not in ("time", "account", "benefit") for name in keys):
@@ -35,7 +35,7 @@ class Switches:
 
     def _state_of_riders_off(self, terms: tuple[tuple[str, Any], ...]) -> set[str]:
         """The state variables that only the riders which are off would have."""
-        off = [name for name, entry in terms if entry is False and name.count(".") == 1]
+        off = [name for name, entry in terms if entry is False and is_switch(name)]
         on = {name: entry for name, entry in terms if not name.startswith(tuple(f"{switch}." for switch in off))}
         idle: set[str] = set()
         for switch in off:
@@ -54,5 +54,5 @@ class Switches:
 
 def _members(names: tuple[str, ...]) -> list[tuple[str, list[str]]]:
     """Each switch among these keys, with its rider's keys."""
-    switches = [name for name in names if name.startswith("riders.") and name.count(".") == 1]
+    switches = filter(is_switch, names)
     return [(switch, [name for name in names if name.startswith(f"{switch}.")]) for switch in switches]

@@ -22,6 +22,7 @@ _WORD = (
 )
 _CALLED_TOTAL = re.compile(rf"\W*(?:{_WORD})\W*", re.IGNORECASE)
 _MENTIONS_TOTAL = re.compile(rf"(?<![^\W_])(?:{_WORD})(?![^\W_])", re.IGNORECASE)
+_CODE = re.compile(r"[A-Za-z]+[-_/]?[0-9]+").fullmatch
 _SAMPLE_ROWS = 200
 _LEVELS = 64  # earlier subtotals from which a higher one may count
 _UNLIKELY_DIGITS = 6  # a match in so many significant digits is no coincidence
@@ -72,67 +73,62 @@ class Totals:
         self._coded = bool(kind and kind[0] and kind[1] and not kind[2])
         usual = [row for row in sample if not self._odd_id(row)]
         filled = collections.Counter(place for row in usual for place, cell in enumerate(row.cells) if cell)
-        self._filled = [place for place, count in filled.items() if 2 * count > len(usual)]
+        self._filled = sorted(place for place, count in filled.items() if 2 * count > len(usual)) or [0]
+        # A total's name stands first, or in a column of words.
+        words = {place for row in sample for place, cell in enumerate(row.cells) if any(map(str.isalpha, cell))}
+        self._worded = sorted({0, *words})
         self._rows = self._unread = 0
         self._sums: Amounts = ()
         self._last = self._tally()  # at the last row that was set apart
         self._starts = collections.deque([self._last], _LEVELS)
         self._leading = self._leading_totals(body(), amounts_of) if sample and self._apart(sample[0]) else set()
 
-    def is_total(self, row: Row, name: str, amounts: Amounts | None) -> bool:
+    def is_total(self, row: Row, amounts: Amounts | None) -> bool:
+        name = "" if self._id_column is None else row.cell(self._id_column)
         # Most rows have an id like A123, and need only be counted.
-        plain = self._coded and self._usual_id and self._usual_id(name) and not _MENTIONS_TOTAL.search(name)
-        apart = not plain and self._apart(row)
+        apart = not (self._coded and _CODE(name) and not _MENTIONS_TOTAL.match(name)) and self._apart(row)
         if apart and (self._called_total(row, name) or row.line in self._leading or self._closes(row, amounts)):
             return self._restart()
-        if amounts and self._rows > self._last.rows + 1 and _equals(amounts, self._last.sums, self._sums):
-            if not plain and not self._numbered and sum(map(_digits, set(amounts))) >= _UNLIKELY_DIGITS:
-                return self._restart()
-            self._table.note("was valued as a policy, although it equals the sum of the rows above it", row.line)
+        since = self._rows - self._last.rows
+        adds_up = bool(amounts and since > 1 and _equals(amounts, self._last.sums, self._sums))
+        if (adds_up or since < 2) and any(map(_CALLED_TOTAL.fullmatch, row.cells)) and self._closes(row, amounts):
+            return self._restart()
+        if amounts and adds_up and not self._numbered and _is_no_coincidence(amounts, self._last.sums, self._sums):
+            return self._restart()
+        if adds_up or (apart and amounts and self._rows > 1 and self._odd_id(row) and _covers(amounts, (), self._sums)):
+            self._table.note("was valued as a policy, although it is as large as the sum of those above it", row.line)
         self._count(amounts)
         if apart:
             self._last = self._tally()
         return False
 
     def _odd_id(self, row: Row) -> bool:
-        if self._id_column is None or self._usual_id is None:
-            return False
-        return not self._usual_id(row.cell(self._id_column))
+        return self._usual_id is not None and not self._usual_id(row.cell(self._id_column or 0))
 
     def _apart(self, row: Row) -> bool:
         """Whether a row's id, its words or its empty cells set it apart from policies."""
         if self._odd_id(row):
             return True
-        if self._numbered:
-            assert self._id_column is not None
-            if _MENTIONS_TOTAL.search(row.cells[self._id_column]):
-                return True
-            return not self._coded and self._blanks(row) > 1  # a count may stand among numbered ids
-        return self._blanks(row) > 0 or bool(_MENTIONS_TOTAL.search(" ".join(filter(_has_words, row.cells))))
-
-    def _blanks(self, row: Row) -> int:
-        return (
-            0
-            if all(row.cells) and self._filled[-1:] < [len(row.cells)]
-            else sum(not row.cell(place) for place in self._filled)
-        )
+        full = len(row.cells) > self._filled[-1] and all(row.cells)
+        blanks = 0 if full else sum(not row.cell(place) for place in self._filled)
+        if self._numbered:  # a count of policies may stand among plain numbers
+            return _mentions_total(row.cells[self._id_column or 0]) or (blanks > 1 and not self._coded)
+        return blanks > 0 or any(map(_mentions_total, map(row.cell, self._worded)))
 
     def _called_total(self, row: Row, name: str) -> bool:
         if not name:
             return any(map(_CALLED_TOTAL.fullmatch, row.cells))
-        return bool(
-            _CALLED_TOTAL.fullmatch(name) or (" " in name and self._odd_id(row) and _MENTIONS_TOTAL.search(name))
-        )
+        phrase = " " in name and self._odd_id(row) and _mentions_total(name)
+        return phrase or bool(_CALLED_TOTAL.fullmatch(name))
 
     def _closes(self, row: Row, amounts: Amounts | None) -> bool:
         """Whether a row that is set apart sums those since an earlier total, the last such row, or the start."""
-        if not amounts or not any(amounts):
+        if not amounts:
             return False
-        clearly = self._odd_id(row) or any(map(_MENTIONS_TOTAL.search, row.cells))
+        clearly = self._odd_id(row) or any(map(_mentions_total, row.cells))
         for start in (self._last, _Tally(0, 0, ()), *self._starts):
-            rows = self._rows - start.rows
             # One row alone equals another too often, unless it is a whole group.
-            if rows < (1 if clearly and start is self._starts[-1] else 2):
+            if self._rows - start.rows < (1 if clearly and start is self._starts[-1] else 2):
                 continue
             if _equals(amounts, start.sums, self._sums, any if clearly else all):
                 return True
@@ -145,7 +141,7 @@ class Totals:
         found: set[int] = set()
         waiting: list[tuple[int, Amounts, _Tally]] = []
         for row in itertools.chain(rows, [None]):
-            if row and not self._apart(row):
+            if row and not (self._apart(row) and (not self._numbered or self._odd_id(row))):
                 self._count(amounts_of(row))
                 continue
             for line, amounts, start in waiting:
@@ -174,8 +170,8 @@ class Totals:
         return True
 
 
-def _has_words(cell: str) -> bool:
-    return not cell[-1:].isdecimal() or cell[0].isalpha()
+def _mentions_total(cell: str) -> bool:
+    return not cell.isdecimal() and bool(_MENTIONS_TOTAL.search(cell))
 
 
 def _equals(amounts: Amounts, before: Amounts, after: Amounts, agree: Callable[..., bool] = all) -> bool:
@@ -188,10 +184,12 @@ def _equals(amounts: Amounts, before: Amounts, after: Amounts, agree: Callable[.
 
 
 def _covers(amounts: Amounts, before: Amounts, after: Amounts) -> bool:
-    return all(
-        own >= high - low for own, low, high in itertools.zip_longest(amounts, before, after, fillvalue=0) if own
-    )
+    columns = itertools.zip_longest(amounts, before, after, fillvalue=0.0)
+    return any(amounts) and all(own >= high - low for own, low, high in columns if own)
 
 
-def _digits(amount: float) -> int:
-    return len(f"{abs(amount):.2f}".replace(".", "").strip("0"))
+def _is_no_coincidence(amounts: Amounts, before: Amounts, after: Amounts) -> bool:
+    """Whether the sums are met to the cent, in so many digits that chance is out of the question."""
+    columns = itertools.zip_longest(amounts, before, after, fillvalue=0.0)
+    exact = {f"{abs(own):.2f}" for own, low, high in columns if abs(high - low - own) < 0.005}
+    return sum(len(amount.replace(".", "").strip("0")) for amount in exact) >= _UNLIKELY_DIGITS
