@@ -123,10 +123,11 @@ def test_a_cluster_that_loses_its_last_worker_stops(job, dask, run, tmp_path, mo
 
 
 @pytest.mark.slow
-def test_a_lost_scheduler_stops_the_run(job, dask, run, tmp_path, monkeypatch):
+def test_a_lost_scheduler_stops_the_run(job, dask, run, tmp_path, monkeypatch, caplog):
     dask.worker("a")
     after_first_task(monkeypatch, dask.scheduler.kill)
     assert_stops_and_resumes(run, job, tmp_path / "out.csv", "scheduler was lost", "--scheduler", dask.address)
+    assert not caplog.records
 
 
 @pytest.mark.slow

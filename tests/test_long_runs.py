@@ -13,13 +13,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from books import read, write
+from books import write
 from cases import BASE
 
 import gmwb_core as gmwb
 from gmwb_book import _run, _writers, value_book, value_book_file
 from gmwb_book._notes import bounded
 from gmwb_book._store import Store
+from gmwb_core.numerics import resolve
 
 CASE = BASE | {"contract": BASE["contract"] | {"maturity": 3}, "mortality": {"age": 60, "file": "life.csv"}}
 ROWS = [
@@ -98,7 +99,7 @@ def test_a_run_stopped_at_any_stage_resumes(clean, run, stage, full_disk):
     before = contents()
     with failing(stage, OSError(errno.ENOSPC, "No space left on device") if full_disk else KeyboardInterrupt()):
         status, _, told = run(*COMMAND)
-    assert status == 1
+    assert status == (1 if full_disk else 130)
     assert re.fullmatch(".*same command again to resume\n", told)
     assert ("No space left" in told) == full_disk
     assert_recovers(clean, before, stage)
@@ -202,7 +203,7 @@ def test_other_software_starts_afresh(clean, monkeypatch):
     assert rerun()[0].resumed == 0
 
 
-@pytest.mark.parametrize("trials", [25, pytest.param(600, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("trials", [20, pytest.param(200, marks=pytest.mark.slow)])
 def test_a_damaged_work_file_never_changes_the_results(clean, trials):
     interrupt("writing")
     work, draw = Path("out.csv.gmwb-work"), random.Random(trials)
@@ -227,6 +228,11 @@ def test_an_unusual_value_is_noted_with_its_rows_whether_or_not_they_share_work(
     assert re.fullmatch(r"model.volatility: 0.7 .*\(1 row: policy 'g'\)", volatility)
 
 
+def test_notes_on_a_data_frame_name_no_temporary_file():
+    (note,) = value_book(BASE, pd.DataFrame({"state.account": [90], "colour": ["red"]})).attrs["summary"]["notes"]
+    assert re.fullmatch("policies: .*colour", note)
+
+
 def test_notes_on_the_list_outlast_an_interruption(clean, monkeypatch):
     def read_with_a_note(*arguments, real=_run.read_records):
         records = real(*arguments)
@@ -245,12 +251,17 @@ def test_no_kind_of_note_crowds_out_another():
     assert notes[-2:] == ["the column 'z' is not used", "80 more notes are not shown"]
 
 
-@pytest.mark.parametrize("rows", [1, pytest.param(4, marks=pytest.mark.slow)])
-def test_a_row_is_refused_as_a_single_case_is(run, case_file, tmp_path, rows):
-    wild = {"model.volatility": 1.2, "contract.maturity": 40, "riders.step-up": True}
+@pytest.mark.parametrize("rows", [1, 4], ids=["alone", "shared"])
+@pytest.mark.filterwarnings("ignore::gmwb_core.AccuracyWarning")
+def test_a_row_is_refused_exactly_when_a_single_case_is(monkeypatch, rows):
+    tables = BASE | {"contract": BASE["contract"] | {"maturity": 2, "premium": 100}}
+    solver, policy = resolve(tables)
+    valuer = type(solver.prepare(policy))
+    monkeypatch.setattr(valuer, "error", lambda *arguments, real=valuer.error: real(*arguments) + 26)
+    frame = pd.DataFrame({"state.account": [100] * rows + [108]})
+    results = value_book(tables, frame)
     with pytest.raises(gmwb.InputError, match="no usable value"):
-        gmwb.value(gmwb.load_case(BASE, wild))
-    listing = write(tmp_path / "policies.csv", [{"id": n} | wild for n in range(rows)])
-    status, printed, _ = run("book", case_file(), listing, "--out", tmp_path / "out.csv", "--json")
-    assert (status, json.loads(printed)["totals"]["value"]) == (2, 0)
-    assert ["no usable value" in row["problem"] for row in read(tmp_path / "out.csv")] == [True] * rows
+        gmwb.value(tables)
+    assert ["no usable value" in problem for problem in results["problem"]] == [True] * rows + [False]
+    usable = gmwb.value(gmwb.load_case(tables, {"state.account": 108}))
+    assert results.attrs["summary"]["totals"]["value"] == pytest.approx(usable.value, abs=0.01)

@@ -1,4 +1,4 @@
-"""The `gmwb` program. Exit status: 0 done, 2 bad input, 1 anything else."""
+"""The `gmwb` program. Exit status: 0 done, 2 bad input, 130 interrupted, 1 anything else."""
 
 import gc
 import io
@@ -29,6 +29,7 @@ def _app() -> App:
         version=registry.versions.get("gmwb", "unknown"),
         help_format="plaintext",
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
     commands = {command.__name__: command for command in (builtin.value, builtin.fee, builtin.greeks, builtin.plugins)}
     for place, (name, command) in enumerate((commands | registry.commands | commands).items()):
@@ -55,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as interruption:
         for note in getattr(interruption, "__notes__", ()):
             tell("note", note)
-        return 1
+        return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -7,6 +7,7 @@ import contextlib
 import hashlib
 import os
 import sqlite3
+import weakref
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ class Database:
 
     def __init__(self, path: Path, schema: str) -> None:
         self._path, self._schema, self._checksum = path, schema, 0
+        self._cursors: weakref.WeakSet[sqlite3.Cursor] = weakref.WeakSet()
         self.damaged = False
         try:
             self._connect()
@@ -77,7 +79,8 @@ class Database:
         self.commit()
 
     def query(self, statement: str, *values: Any) -> sqlite3.Cursor:
-        return self._connection.execute(statement, values)
+        self._cursors.add(cursor := self._connection.execute(statement, values))
+        return cursor
 
     def insert(self, table: str, *row: int | str | bytes) -> None:
         self.query(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", *row)
@@ -90,6 +93,8 @@ class Database:
 
     def close(self) -> None:
         """Whatever is not committed is dropped."""
+        while self._cursors:
+            self._cursors.pop().close()  # one that is half read would keep the lock
         self._connection.close()
 
     def remove(self) -> None:

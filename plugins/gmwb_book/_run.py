@@ -19,7 +19,7 @@ from gmwb_core.numerics import progress
 from gmwb_core.tables import as_text, check_output, read_component, read_tables, require, suggest, written_whole
 
 from ._grouping import UNIT_PREMIUM, Grouper
-from ._listing import Record, read_records
+from ._listing import ROW_MARK, Record, read_records
 from ._notes import RowNotes, bounded
 from ._provenance import digests, software
 from ._settings import BookSettings, flattened
@@ -94,7 +94,7 @@ def value_book(
     texts = policies.astype(object).map(
         lambda cell: "" if np.ndim(cell) == 0 and pandas.isna(cell) else _cell_text(cell)
     )
-    texts.insert(len(texts.columns), "(row)", "x")  # so that an empty row stays a row
+    texts.insert(len(texts.columns), ROW_MARK, "x")  # so that an empty row stays a row
     with tempfile.TemporaryDirectory() as folder:
         source, out = Path(folder, "policies"), Path(folder, "results.parquet")
         texts.rename(columns=str).to_parquet(source, index=False)
@@ -104,6 +104,10 @@ def value_book(
             raise InputError(
                 str(error).replace(f"{source}, line 1", "policies").replace(str(source), "policies")
             ) from None
+        except (OSError, MemoryError, KeyboardInterrupt) as error:
+            error.__notes__ = []  # the work file goes with the folder, so there is nothing to resume
+            raise
+        summary.notes = [note.replace(str(source), "policies") for note in summary.notes]
         results = pandas.read_parquet(out).set_index(policies.index)
     results.attrs["summary"] = summary.to_dict()
     return results

@@ -150,14 +150,14 @@ class _Group:
         given = [
             found[name] for name in ("value", "error", "delta", "policyholder_value") if figures.get(name) is not None
         ]
-        finite = np.isfinite(given).all(axis=0)
+        finite: Array = np.isfinite(given).all(axis=0)
         sizes = np.maximum(self.premiums[rows], accounts * factor)
         refused = ~finite | (found["error"] > np.maximum(_USELESS_ERROR * sizes, found["tolerance"]))
-        for place in np.flatnonzero(refused):
-            self.valued.problems[int(rows[place])] = (
-                f"the solver found no usable value, as its error is {found['error'][place]:.3g}; "
+        for row, error, is_finite in zip(rows[refused].tolist(), found["error"][refused], finite[refused], strict=True):
+            self.valued.problems[row] = (
+                f"the solver found no usable value, as its error is {error:.3g}; "
                 "the policy is beyond its numerical range or its settings"
-                if finite[place]
+                if is_finite
                 else "the solver found no finite value; the policy is beyond its numerical range"
             )
         self.valued.figures[:, rows[refused]] = np.nan

@@ -1,7 +1,9 @@
 """Results as CSV, XLSX or Parquet, written a chunk at a time."""
 
+import contextlib
 import csv
 import re
+import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -33,6 +35,7 @@ def _write_csv(path: Path, chunks: Iterable[Chunk]) -> None:
 def _write_xlsx(path: Path, chunks: Iterable[Chunk]) -> None:
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.writer.excel import ExcelWriter
 
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("results")
@@ -44,10 +47,18 @@ def _write_xlsx(path: Path, chunks: Iterable[Chunk]) -> None:
         text.data_type, text.number_format = "s", "@"  # or an id such as =1+1 would be run as a formula
         return text
 
-    for number, chunk in enumerate(chunks):
-        for row in [*([list(chunk)] if number == 0 else []), *_rows(chunk)]:
-            sheet.append([cell(entry) for entry in row])
-    book.save(path)
+    # After a failure, whatever openpyxl leaves open prints a traceback when it is collected.
+    try:
+        for number, chunk in enumerate(chunks):
+            for row in [*([list(chunk)] if number == 0 else []), *_rows(chunk)]:
+                sheet.append([cell(entry) for entry in row])
+    except BaseException:
+        with contextlib.suppress(Exception):
+            sheet.close()
+        raise
+    sheet.close()
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        ExcelWriter(book, archive).write_data()
 
 
 def _write_parquet(path: Path, chunks: Iterable[Chunk]) -> None:

@@ -32,7 +32,7 @@ class Sweep:
 
     def write_csv(self, path: Path) -> None:
         names = list(dict.fromkeys(name for point in self.points for name in point))
-        rows = [names, *([point.get(name) for name in names] for point in self.points)]
+        rows: list[list[Any]] = [names, *([point.get(name) for name in names] for point in self.points)]
         with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
 
