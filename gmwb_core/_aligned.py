@@ -45,7 +45,7 @@ class Alignment(NamedTuple):
         phrases, words = (list(cell.finditer(line)) for cell in (_PHRASES, _WORDS))
         for found in (phrases, words):
             if len(found) == len(self.spans):
-                return [match[0].strip('"') for match in found]
+                return [_unquoted(match[0]) for match in found]
             by_place = self.cell is _PHRASES or len(words) != len(self.spans)
             if by_place and (cells := self._placed(found, spanning=False)):
                 return cells
@@ -54,7 +54,7 @@ class Alignment(NamedTuple):
 
     def _placed(self, found: Sequence[re.Match[str]], spanning: bool) -> list[str] | None:
         """Each text in the column that it stands in; the first of several if it may be `spanning`."""
-        covered = [(self._covered(*match.span()), match[0].strip('"')) for match in found]
+        covered = [(self._covered(*match.span()), _unquoted(match[0])) for match in found]
         placed = {places[0]: text for places, text in covered if spanning or len(places) == 1}
         return [placed.get(place, "") for place in range(len(self.spans))] if len(placed) == len(found) else None
 
@@ -63,3 +63,7 @@ class Alignment(NamedTuple):
         gaps = [max(left - end + 1, start - right + 1, 0) for left, right in self.spans]
         least = min(gaps)
         return [place for place, gap in enumerate(gaps) if gap == least]
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text

@@ -12,7 +12,7 @@ import attrs
 
 _CURRENCIES = "$€£¥"
 _SPACERS = " \u00a0\u202f\u2009'’"
-_DECORATION = str.maketrans(dict.fromkeys("−–—", "-") | dict.fromkeys(_SPACERS + _CURRENCIES))
+_DECORATION = str.maketrans(dict(zip("−–—－．，％", "----.,%", strict=True)) | dict.fromkeys(_SPACERS + _CURRENCIES))
 # Two numbers in one cell: a space between digits that does not set off a group.
 _SPLIT = re.compile(rf"\d[{_SPACERS}]+(?!\d{{3}}(?!\d))\d|\d{{4}}[{_SPACERS}]+\d|\d\s{{2,}}\d")
 # A mark that cannot be a thousands separator: after a lone zero or a long group, or before other than three digits.

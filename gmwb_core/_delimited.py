@@ -14,6 +14,7 @@ from ._text import LONGEST_CELL, MIXED, encoding_of, open_text
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_LINES = 200
+_WIDEST_ALIGNED = 5000
 _BLOCK = 8192
 _LONGEST_LINE = 1_000_000
 _OPEN_QUOTE = 'a quote (") opens here and does not close before the next row; close it or take it out'
@@ -64,12 +65,13 @@ class TextRows(RowSource):
     def _aligned_rows(self, alignment: Alignment) -> Iterator[tuple[int, list[str]]]:
         for number, line in enumerate(self._lines(), 1):
             if not re.fullmatch(r"[-=_\s]*", line):  # a rule under the header
-                self.check_lengths(cells := alignment.cells(line), number)
+                cells = alignment.cells(line) if len(line) <= _WIDEST_ALIGNED else [line.strip()]
+                self.check_lengths(cells, number)
                 yield number, cells
 
     def _find_alignment(self, lines: Sequence[str]) -> Alignment | None:
         """Spaces are taken to separate if they explain more lines than the separator, which the header lacks."""
-        lines = [line for line in lines if re.search(r"[^-=_\s]", line) and len(line) <= LONGEST_CELL]
+        lines = [line for line in lines if re.search(r"[^-=_\s]", line) and len(line) <= _WIDEST_ALIGNED]
         body = [line for line in lines if is_aligned_row(line)]
         separated = [line for line in lines if self.separator in line and not is_aligned_row(line)]
         if len(body) <= _agreement(separated, self.separator)[0] or 3 * len(body) < len(lines) - len(body):

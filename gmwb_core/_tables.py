@@ -22,6 +22,7 @@ from ._typed_files import ParquetRows, XlsRows, XlsxRows
 
 _TITLE_ROWS = 200
 _SAMPLE_ROWS = 1000
+_MOST_EMPTY_ROWS = 1_100_000  # a spreadsheet may save all of its million
 
 
 class Row(NamedTuple):
@@ -156,7 +157,13 @@ class Table(Report):
         return Spelling(usual), collections.Counter()
 
     def _read(self) -> Iterator[Row]:
-        return (tuple.__new__(Row, row) for row in self._source.rows() if any(row[1]))  # Row(*row), but quicker
+        filled = 0
+        for row in self._source.rows():
+            if any(row[1]):
+                filled = row[0]
+                yield tuple.__new__(Row, row)  # Row(*row), but quicker
+            elif row[0] - filled > _MOST_EMPTY_ROWS:
+                self.refuse(f"starts a run of more than the limit of {_MOST_EMPTY_ROWS:,} empty rows", filled + 1)
 
     def _open(self, sheet: str | None, largest: int) -> RowSource:
         with open_content(self.path) as content, open_bytes(self.path) as stored:

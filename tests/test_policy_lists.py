@@ -59,6 +59,7 @@ def test_totals_under_any_name_or_none(listed, rows):
     ("text", "expected"),
     [
         ("contract.maturity,contract.premium / 5,100 / 6,250 / ,350", [100, 250]),
+        ("id,contract.premium / Smith,100 / Jones,250 / Portfolio,350", [100, 250]),
         ("Policy,contract.premium / A1,100 / A2,250 / Book,350", [100, 250]),
         ("id,name,contract.premium / 1,Al,100 / 2,Bo,250 / 3,Total,350", [100, 250]),
         ("contract.premium / 1234.56 / 2000.01 / 3234.57", [1234.56, 2000.01]),
@@ -86,6 +87,11 @@ def test_a_policy_that_happens_to_equal_a_sum_is_valued_and_noted(listed, text):
     records, notes = listed(text)
     assert premiums(records) == [100, 250, 350]
     assert "line 4: was valued as a policy" in notes
+
+
+@pytest.mark.parametrize("rows", ["SUM-1,x,100 / SUM-2,x,100", "a,Total Return,100 / b,Total Return,100"])
+def test_a_word_in_an_id_or_a_plan_makes_no_total(listed, rows):
+    assert premiums(listed("id,plan,contract.premium / " + rows)[0]) == [100, 100]
 
 
 def test_repeated_ids_unused_columns_and_titles_are_noted(listed):

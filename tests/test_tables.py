@@ -216,6 +216,7 @@ REFUSED = {
     "not a readable XLSX": with_sheet(xlsx([[1, 2]] * 300), lambda sheet: sheet[:-400]),
     "not a readable XLS ": xls([[1]])[:600],
     "not a readable Parquet": b"PAR1 and no more",
+    "line 2: starts a run of more than the limit": b"a,b\n" + b"\n" * 1_200_000,
     "line 2: a cell is longer than the limit of 131,072": b"a,b\n1," + b"x" * 131_073,
     "line 2: is longer than the limit of 1,000,000": b"a,b\n" + b"1," * 600_000,
 }

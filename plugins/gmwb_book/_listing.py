@@ -126,7 +126,8 @@ class _OpenList:
                 else:
                     nameless += 1
             label = "" if label_column is None else row.cell(label_column)
-            yield Record(str(number) if id_column is None else name, label, keys, problem, gaps, row.line)
+            fields = (str(number) if id_column is None else name, label, keys, problem, gaps, row.line)
+            yield tuple.__new__(Record, fields)  # Record(*fields), but quicker
         if nameless:
             self._table.note(f"rows without an id were valued as policies: {nameless:,}")
         self._note_repeats(np.frombuffer(hashes, np.int64))

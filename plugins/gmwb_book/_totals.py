@@ -18,9 +18,10 @@ Amounts = Sequence[float]
 _WORD = (
     r"(?:(?:grand|sub|sous|zwischen|gesamt|end|delt?|eind)[ -]?)?"
     r"(?:tota+l(?:s|e|es|i|en|t)?|totaux|sums?|summ[ae]|som+[ae]|suma|gesamt|insgesamt|ergebnis|razem|итого|всего)"
-    r"|[合总總小]\s*[计計]|합계|average|mean"
+    r"|[合总總小]\s*[计計]|합계|average|mean|count|anzahl|number of policies"
 )
 _CALLED_TOTAL = re.compile(rf"\W*(?:{_WORD})\W*", re.IGNORECASE)
+_MAY_BE_TOTAL = re.compile(rf"\W*(?:{_WORD}|all|overall|portfolio|book|in.?force)\W*", re.IGNORECASE)
 _MENTIONS_TOTAL = re.compile(rf"(?<![^\W_])(?:{_WORD})(?![^\W_])", re.IGNORECASE)
 _CODE = re.compile(r"[A-Za-z]+[-_/]?[0-9]+").fullmatch
 _SAMPLE_ROWS = 200
@@ -65,18 +66,20 @@ class Totals:
         self._table, self._id_column = table, id_column
         sample = list(itertools.islice(body(), _SAMPLE_ROWS))
         names = [] if id_column is None else [name for row in sample if (name := row.cell(id_column))]
-        kinds = [_kind(name) for name in names if not _MENTIONS_TOTAL.search(name)]
+        kinds = [_kind(name) for name in names if not _mentions_total(name)]
         kinds = [kind for kind in kinds if kind[0]] or kinds
         kind = collections.Counter(kinds).most_common(1)[0][0] if kinds else None
         self._usual_id = _KINDS[kind].match if kind else None
         self._numbered = bool(kind and kind[0])
         self._coded = bool(kind and kind[0] and kind[1] and not kind[2])
+        self._counted = kind == (True, False, False)
         usual = [row for row in sample if not self._odd_id(row)]
         filled = collections.Counter(place for row in usual for place, cell in enumerate(row.cells) if cell)
         self._filled = sorted(place for place, count in filled.items() if 2 * count > len(usual)) or [0]
         # A total's name stands first, or in a column of words.
         words = {place for row in sample for place, cell in enumerate(row.cells) if any(map(str.isalpha, cell))}
         self._worded = sorted({0, *words})
+        self._odd_noted = False
         self._rows = self._unread = 0
         self._sums: Amounts = ()
         self._last = self._tally()  # at the last row that was set apart
@@ -85,18 +88,27 @@ class Totals:
 
     def is_total(self, row: Row, amounts: Amounts | None) -> bool:
         name = "" if self._id_column is None else row.cell(self._id_column)
-        # Most rows have an id like A123, and need only be counted.
-        apart = not (self._coded and _CODE(name) and not _MENTIONS_TOTAL.match(name)) and self._apart(row)
+        plain = _CODE(name) if self._coded else self._counted and name.isdecimal() and all(row.cells)
+        # Most rows have an id like A123 or 123 and are far below the sum above them, so need only be counted.
+        if plain and amounts and self._last.rows == 0 and self._sums and 0 < 2 * amounts[0] < self._sums[0]:
+            self._rows += 1
+            self._sums = list(map(operator.add, self._sums, amounts))
+            return False
+        apart = not plain and self._apart(row)
         if apart and (self._called_total(row, name) or row.line in self._leading or self._closes(row, amounts)):
             return self._restart()
         since = self._rows - self._last.rows
         adds_up = bool(amounts and since > 1 and _equals(amounts, self._last.sums, self._sums))
-        if (adds_up or since < 2) and any(map(_CALLED_TOTAL.fullmatch, row.cells)) and self._closes(row, amounts):
+        follows_total = since == 0 and self._rows > 1 and self._last is self._starts[-1]
+        if (adds_up or follows_total) and any(map(_MAY_BE_TOTAL.fullmatch, row.cells)) and self._closes(row, amounts):
             return self._restart()
         if amounts and adds_up and not self._numbered and _is_no_coincidence(amounts, self._last.sums, self._sums):
             return self._restart()
         if adds_up or (apart and amounts and self._rows > 1 and self._odd_id(row) and _covers(amounts, (), self._sums)):
             self._table.note("was valued as a policy, although it is as large as the sum of those above it", row.line)
+        elif apart and name and self._numbered and not self._odd_noted and not any(map(str.isdecimal, name)):
+            self._odd_noted = True
+            self._table.note(f"'{name[:60]}' was valued as a policy, although other ids have digits", row.line)
         self._count(amounts)
         if apart:
             self._last = self._tally()
@@ -125,7 +137,8 @@ class Totals:
         """Whether a row that is set apart sums those since an earlier total, the last such row, or the start."""
         if not amounts:
             return False
-        clearly = self._odd_id(row) or any(map(_mentions_total, row.cells))
+        named = _mentions_total(row.cell(self._id_column or 0)) or any(map(_CALLED_TOTAL.fullmatch, row.cells))
+        clearly = named or self._odd_id(row)
         for start in (self._last, _Tally(0, 0, ()), *self._starts):
             # One row alone equals another too often, unless it is a whole group.
             if self._rows - start.rows < (1 if clearly and start is self._starts[-1] else 2):
@@ -171,7 +184,10 @@ class Totals:
 
 
 def _mentions_total(cell: str) -> bool:
-    return not cell.isdecimal() and bool(_MENTIONS_TOTAL.search(cell))
+    """As "North total" does, and an id such as SUM-1 does not."""
+    if cell.isdecimal() or not _MENTIONS_TOTAL.search(cell):
+        return False
+    return " " in cell or not any(map(str.isdecimal, cell))
 
 
 def _equals(amounts: Amounts, before: Amounts, after: Amounts, agree: Callable[..., bool] = all) -> bool:
