@@ -102,7 +102,9 @@ class TextRows(RowSource):
         parser = csv.reader(fed(), delimiter=separator, skipinitialspace=True)
         for line in lines:
             if '"' not in line and len(line) <= LONGEST_CELL:
-                yield number, list(map(str.strip, line.split(separator)))
+                bare = line.removesuffix("\n")
+                padded = " " in bare or not bare.isprintable()
+                yield number, list(map(str.strip, bare.split(separator))) if padded else bare.split(separator)
                 number += 1
                 continue
             taken[:] = [line]

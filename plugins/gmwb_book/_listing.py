@@ -12,8 +12,8 @@ import numpy as np
 from gmwb_core import Case, InputError, default_registry
 from gmwb_core.tables import Row, Table, plain_name
 
-from ._keys import money_keys
-from ._readers import Listing, PolicyReader
+from ._keys import is_switch, money_keys
+from ._readers import KeyColumns, Listing, PolicyReader
 from ._row_shapes import Shape
 from ._settings import BookSettings, flattened
 from ._switches import Switches
@@ -98,6 +98,7 @@ class _OpenList:
             uses[reading.id_column] = "id"
         self._shape = Shape(table, header, uses.keys(), self._sample)
         self._switches = Switches(case)
+        self._may_switch = type(reader) is not KeyColumns or bool(self._codes) or any(map(is_switch, uses.values()))
         read = list(filter(None, map(self._keys_or_none, self._sample)))
         self._money = [name for name in money_keys(case) if any(name in keys for keys in read)]
         self.columns = [
@@ -157,7 +158,7 @@ class _OpenList:
                 keys = _without_gaps(keys)
             if self._codes:
                 keys = _coded(self._header, row, self._codes) | keys
-            return self._switches.applied(keys) if False in keys.values() else keys, "", gaps
+            return self._switches.applied(keys) if self._may_switch else keys, "", gaps
         except InputError as error:
             return {}, str(error), False
 
