@@ -54,7 +54,7 @@ class Component:
 
 def files_of(component: Component) -> list[Path]:
     """The files that a component's keys name, and those of the components inside it."""
-    files = []
+    files: list[Path] = []
     for name in declared(type(component)):
         value = getattr(component, name)
         for entry in value if isinstance(value, tuple) else (value,):

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
 import attrs
+import numpy as np
 
 from ._component import Component
 from ._keys import key
@@ -18,10 +19,7 @@ if TYPE_CHECKING:
 
 @attrs.frozen(kw_only=True)
 class Contract(Component, abc.ABC):
-    """The terms of a policy. A state maps "account" and each variable's name to arrays that broadcast together.
-
-    Rules must not read `fee`: a fee search changes it without evaluating them again.
-    """
+    """The terms of a policy. A state maps "account" and each variable's name to arrays that broadcast together."""
 
     role: ClassVar[str] = "contract"
     # A variable that is held at the premium by rescaling the whole state, which saves a dimension.
@@ -42,6 +40,9 @@ class Contract(Component, abc.ABC):
     )
     fee_timing: Literal["continuous", "discrete"] = key(
         "The account grows by exp(-fees dt), or by (1 - fees dt) at each period's end.", "continuous"
+    )
+    fee_base: Literal["account", "benefit", "greater"] = key(
+        "What the guarantee fee is a share of: A, between dates; or B or max(A, B), charged on each date.", "account"
     )
 
     @abc.abstractmethod
@@ -80,6 +81,20 @@ class Contract(Component, abc.ABC):
         """What is paid on the date after a death."""
         return Outcome.final(state, state["account"])
 
+    @property
+    def charges_on_dates(self) -> bool:
+        """Whether `charge_on_date` can be anything but 0."""
+        return self.fee_base != "account" or type(self).charge_on_date is not Contract.charge_on_date
+
+    def charge_on_date(self, state: State, date: Date) -> Array:
+        """What the insurer takes from the account before anything else on a date, as far as the account holds it."""
+        if self.fee_base == "account":
+            return 0.0
+        if "benefit" not in state:
+            self.refuse("fee_base", f"the '{self.kind}' contract has no state variable named benefit to charge it on")
+        base = state["benefit"] if self.fee_base == "benefit" else np.maximum(state["account"], state["benefit"])
+        return self.fee * date.period * base
+
     def fee_growth(self, fee: float, years: float, period: float) -> float:
         """The factor by which fees shrink the account over the last `years` of a period."""
         fees = fee + self.management_fee
@@ -115,8 +130,8 @@ class Outlook(Protocol):
 class Rider(Component):
     """A change to a contract's rules. Every method leaves them as they are until it is overridden.
 
-    On a date the order is: death; `before`; the withdrawal or an alternative; `on_withdrawal`; `accrue`.
-    Within each step riders run by rising `phase`.
+    On a date the order is: `charge_on_date`; death; `before`; the withdrawal or an alternative; `on_withdrawal`;
+    `accrue`. Within each step riders run by rising `phase`.
     """
 
     role: ClassVar[str] = "rider"
@@ -139,6 +154,10 @@ class Rider(Component):
     def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
         """New state variables, and changed copies of existing ones."""
         return ()
+
+    def charge_on_date(self, state: State, date: Date) -> Array:
+        """What the insurer takes from the account first of all, on every date. It counts as fee income."""
+        return 0.0
 
     def before(self, state: State, date: Date) -> State:
         """Change the state before the holder decides."""

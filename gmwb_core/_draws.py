@@ -48,6 +48,9 @@ class BatchDraws:
         self._shift = shift ^ _point(dimensions, batch * size)
         self._streams: list[Array] = []
         self._step, self._calls = -1, 0
+        self._lots: Array = None
+        # The batch on which checks are made that would slow down every one.
+        self.first = replicate == batch == 0
 
     def next_step(self) -> None:
         self._step, self._calls = self._step + 1, 0
@@ -59,6 +62,22 @@ class BatchDraws:
         if stream == len(self._streams):
             self._streams.append(self._stream(stream))
         return self._streams[stream][self._step]
+
+    def chance(self, share: Array, total: Array) -> Array:
+        """For each path, true with probability share / total.
+
+        Each path holds one lot, evenly spread over the batch, and what a draw leaves of it is stretched for the next.
+        So the date on which a chance first comes up is evenly spread too. Stretching uses up digits, which a slight
+        fresh shift supplies.
+        """
+        if self._lots is None:
+            self._lots = (self.generator.permutation(self.size) + self.generator.random(self.size)) / self.size
+        chance = share / np.maximum(total, 1e-300)
+        lots = self._lots + 1e-7 * self.generator.random(self.size)
+        lots -= lots >= 1
+        drawn = lots < chance
+        self._lots = np.where(drawn, lots, lots - chance) / np.where(drawn, chance, 1 - chance)
+        return drawn
 
     def _stream(self, number: int) -> Array:
         from scipy.fft import dct

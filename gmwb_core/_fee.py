@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import attrs
 
+from ._any_fee import EachFee, for_any_fee, same_rules_at
 from ._errors import NoFairFeeError
-from ._solver import Solution, Valuer
+from ._policy import Policy
+from ._solver import Solution, Solver, Valuer
 
 _FIRST_GUESS = 0.01
 # Above this the value may only be creeping towards the account, without ever reaching it.
@@ -40,8 +42,17 @@ class _Sketches:
         return (self(other).value - self(fee).value) / (other - fee)
 
 
-def find_fair_fee(valuer: Valuer) -> FairFee:
+def find_fair_fee(solver: Solver, policy: Policy) -> tuple[Valuer, FairFee]:
     """The fee at which the value equals the account."""
+    valuer = for_any_fee(solver, policy)
+    fair = _search(valuer)
+    # A rule may read the fee and yet do the same at the two fees tried, as when it looks it up in bands.
+    if not isinstance(valuer, EachFee) and not same_rules_at(policy, fair.fee):
+        fair = _search(valuer := EachFee(solver, policy))
+    return valuer, fair
+
+
+def _search(valuer: Valuer) -> FairFee:
     policy = valuer.policy
     account = policy.account
     if account == 0:
@@ -61,7 +72,7 @@ def find_fair_fee(valuer: Valuer) -> FairFee:
                 solution.value,
             )
         if fee > _HIGH_FEE:
-            _check_floor(valuer, solution)
+            _check_floor(valuer, fee, solution)
         if fee == highest and excess > 0:
             raise NoFairFeeError(
                 f"no fee makes this contract fair: at the highest fee allowed, {highest:.0%} a year, it is still worth "
@@ -132,12 +143,13 @@ def _interpolated(points: list[tuple[float, float]]) -> float:
     return root
 
 
-def _check_floor(valuer: Valuer, solution: Solution) -> None:
+def _check_floor(valuer: Valuer, fee: float, solution: Solution) -> None:
     """As the fee grows the account vanishes at once, which leaves the guarantee alone."""
-    account, floor = valuer.policy.account, valuer.revalue_account(0.0, 0.0)
-    if floor >= account - min(
-        solution.error, 1e-6 * account
-    ) and solution.value >= floor - solution.error - valuer.solver.tolerance(valuer.policy):
+    account, floor = valuer.policy.account, valuer.revalue_account(fee, 0.0)
+    guarantee_is_enough = floor >= account - min(solution.error, 1e-6 * account)
+    # Under a rule, a holder with an account may do worse than one without, and then this is no floor.
+    is_a_floor = solution.value >= floor - solution.error - valuer.solver.tolerance(valuer.policy)
+    if guarantee_is_enough and is_a_floor:
         raise NoFairFeeError(
             f"no fee makes this contract fair: the lowest value that a fee can reach is {floor:.4f}, "
             f"the worth of the guarantee alone, and the account is {account:g}",

@@ -10,9 +10,9 @@ def interpolation_matrix(nodes: Array, points: Array, width: int = 4) -> Array:
 
     Beyond the ends the extension is linear.
     """
-    from ._grid import kernels
+    from ._intervals import fill_interpolation  # deferred, as it loads the compiler
 
     points = np.asarray(points, dtype=float)
     matrix = np.zeros((points.size, len(nodes)))
-    kernels.fill_interpolation(np.array(nodes, dtype=float), points.flatten(), min(width, len(nodes)), matrix)
+    fill_interpolation(np.array(nodes, dtype=float), points.flatten(), min(width, len(nodes)), matrix)
     return matrix.reshape(*points.shape, len(nodes))

@@ -29,6 +29,11 @@ class Mortality(Component, abc.ABC):
     def probabilities(self, years: int) -> Sequence[float]:
         """That many one-year death probabilities from `age` on. It may stop early after a probability of 1."""
 
+    @property
+    def contract_age(self) -> float:
+        """The age at inception that the contract's rules go by."""
+        return self.age
+
     @functools.cached_property
     def _read(self) -> dict[int, Sequence[float]]:
         return {}

@@ -14,7 +14,7 @@ from ._errors import InputError
 from ._grid.ledger import Ledger
 from ._model import HasSampler
 from ._policy import Period, Policy
-from ._rules import Choice, Outcome
+from ._rules import INSTANT, Choice, Outcome, read_only
 from ._strategy import Strategy
 from ._types import Array, State
 
@@ -44,52 +44,73 @@ class Paths:
 
 
 class _Projection:
-    def __init__(self, ledger: Ledger, size: int, watch: Callable[[Event], None] | None) -> None:
-        self.ledger, self.watch = ledger, watch
-        self.values = np.zeros((len(ledger.names), size))
-        self.discount, self.in_force = np.ones(size), np.ones(size)
-        self.scale: Array = ledger.policy.start.scale
+    def __init__(self, ledger: Ledger, draws: BatchDraws, watch: Callable[[Event], None] | None) -> None:
+        self.ledger, self.draws, self.watch = ledger, draws, watch
+        self.values = np.zeros((len(ledger.names), draws.size))
+        self.discount, self.in_force = np.ones(draws.size), np.ones(draws.size)
+        self.scale: Array = 1.0
 
     def pay(self, index: int, name: str, share: Array, cash: Sequence[Array], outcome: Outcome | None = None) -> None:
         weight = self.in_force * self.discount * (share * self.scale)
         for channel, amount in enumerate(cash):
-            self.values[channel] += weight * amount
+            if np.ndim(amount) or amount:
+                self.values[channel] += weight * amount
         if self.watch:
-            self.watch(
-                Event(
-                    index, name, self.in_force * share, self.discount, [self.scale * amount for amount in cash], outcome
-                )
-            )
+            paid = [self.scale * amount for amount in cash]
+            self.watch(Event(index, name, self.in_force * share, self.discount, paid, outcome))
 
-    def settle(self, index: int, name: str, share: Array, outcome: Outcome, state: State) -> None:
-        self.pay(index, name, share, self.ledger.cash(name, outcome, state), outcome)
+    def settle(
+        self, index: int, name: str, share: Array, outcome: Outcome, state: State, taken: Array | None = None
+    ) -> None:
+        self.pay(index, name, share, self.ledger.entries(name, outcome, state, taken), outcome)
 
-    def follow(self, index: int, state: State, choices: Sequence[Choice], generator: "np.random.Generator") -> State:
+    def follow(self, index: int, state: State, choices: Sequence[Choice], taken: Array | None) -> State:
         """Pay every choice by its probability, and go on along one of those that do not end the contract."""
         policy = self.ledger.policy
         total: Array = 0.0
         scale: Array = 1.0
         next_state = None
-        for choice in choices:
+        for choice in self._with_one_withdrawal(choices):
             outcome = policy.take(state, policy.dates[index], choice, policy.years_to(index + 1))
-            share = 1.0 if choice.probability is None else choice.probability
-            self.settle(index, choice.alternative or "withdrawal", share, outcome, state)
+            self.settle(index, choice.alternative or "withdrawal", choice.share, outcome, state, taken)
             if not np.any(outcome.scale):
                 continue
-            for name, level in outcome.state.items():
-                if not np.min(level) >= -1e-9 * policy.contract.premium:
-                    raise InputError(f"the rules of the contract or a rider make {name} negative or not a number")
-            share = share * (outcome.scale != 0)
+            _check_state(policy, outcome.state)
+            share = choice.share * (outcome.scale != 0)
             total = total + share
             if next_state is None:
                 next_state, scale = outcome.state, outcome.scale
             else:
-                switch = generator.random(len(self.in_force)) * total < share
+                switch = self.draws.chance(share, total)
                 next_state = {name: np.where(switch, outcome.state[name], kept) for name, kept in next_state.items()}
                 scale = np.where(switch, outcome.scale, scale)
         self.in_force = self.in_force * total
         self.scale = self.scale * scale
         return state if next_state is None else next_state
+
+    def _with_one_withdrawal(self, choices: Sequence[Choice]) -> Sequence[Choice]:
+        """Each path draws one of the amounts, so that the rules are evaluated once and cash matches the account."""
+        withdrawals = [choice for choice in choices if choice.alternative is None]
+        if len(withdrawals) < 2:
+            return choices
+        amount, total = withdrawals[0].withdrawal, withdrawals[0].share
+        for choice in withdrawals[1:]:
+            total = total + choice.share
+            amount = np.where(self.draws.chance(choice.share, total), choice.withdrawal, amount)
+        return [Choice(withdrawal=amount, probability=total), *(choice for choice in choices if choice.alternative)]
+
+
+def _check_state(policy: Policy, state: State) -> None:
+    for name in ("account", *policy.variables):
+        if not np.min(state[name]) >= -1e-9 * policy.contract.premium:
+            raise InputError(f"the rules of the contract or a rider make {name} negative or not a number")
+
+
+def _check_levels(policy: Policy, state: State) -> None:
+    for name, variable in policy.listed.items():
+        strays = np.extract(np.abs(state[name] - variable.level_for(state[name])) > INSTANT, state[name])
+        if len(strays):
+            raise InputError(f"the rules set {name} to {strays[0]:g}, which is not among its listed levels")
 
 
 def _hedge_ratios(policy: Policy, periods: Sequence[Period]) -> list[float]:
@@ -111,10 +132,13 @@ def simulate(
 ) -> Paths:
     """One batch of paths of the ledger's policy. A behaviour that optimises needs a strategy."""
     policy, size = ledger.policy, draws.size
-    projection = _Projection(ledger, size, watch)
+    projection = _Projection(ledger, draws, watch)
+    if policy.start.charge and (entries := ledger.charge_entries(policy.start.charge)):
+        projection.pay(0, "fees", 1.0, entries)
+    projection.scale = policy.start.scale
     state: State = {name: np.full(size, float(level)) for name, level in policy.start.state.items()}
     factor, gains = np.full(size, sampler.initial_factor), np.zeros(size)
-    rates, no_nodes = ledger.fee_rates(fee), {name: np.zeros(0) for name in policy.variables}
+    rates = ledger.fee_rates(fee)
     periods = [policy.period(index, fee) for index in range(len(policy.dates))]
     hedges = _hedge_ratios(policy, periods)
     for index, (date, period) in enumerate(zip(policy.dates, periods, strict=True)):
@@ -127,14 +151,19 @@ def simulate(
         gains -= held * projection.discount * (period.discount * np.exp(period.log_growth))
         projection.discount = projection.discount * (period.discount * np.exp(move.log_discount))
         gains += held * projection.discount * growth
-        state = {**state, "account": state["account"] * growth}
+        state = read_only({**state, "account": state["account"] * growth})
         if dying := policy.deaths[index]:
             projection.settle(index, "death", dying, policy.die(state, date), state)
             projection.in_force = projection.in_force * (1 - dying)
         if date is policy.dates[-1]:
             projection.settle(index, "maturity", 1.0, policy.mature(state, date), state)
             break
-        state = policy.arrive(state, date)
-        choices = strategy.decide(index, state, factor).choices if strategy else policy.choices(state, date, no_nodes)
-        state = projection.follow(index, state, choices, draws.generator)
+        arrived, state = state, policy.arrive(state, date)
+        if strategy:
+            choices = strategy.decide(index, state, factor).choices
+        else:
+            choices = policy.choices(state, date, checked=draws.first)
+        state = projection.follow(index, state, choices, ledger.taken(arrived, state))
+        if draws.first:
+            _check_levels(policy, state)
     return Paths(projection.values, gains)

@@ -1,9 +1,11 @@
 """The values that contracts, riders and behaviours exchange: dates, state variables, outcomes and choices."""
 
 import math
-from typing import TYPE_CHECKING, Self
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import attrs
+import numpy as np
 
 from ._errors import InputError, suggest
 from ._keys import Schedule
@@ -23,6 +25,9 @@ class Date:
     Solvers note what the rules read here, and evaluate them once for all dates that would give the same answers.
     So `date.entry(schedule)` is faster than looking at `date.time`; both are correct.
     """
+
+    # What the rules read when they depend on the holder's age.
+    AGE_QUESTIONS: ClassVar[frozenset[str]] = frozenset({"age", "younger_than"})
 
     contract: "Contract"
     time: float
@@ -53,9 +58,16 @@ class Date:
         return self.age is not None and self.age < age - INSTANT
 
 
+def _rising(levels: Iterable[float] | None) -> tuple[float, ...] | None:
+    return None if levels is None else tuple(sorted(set(map(float, levels))))
+
+
 @attrs.frozen
 class Variable:
-    """A state variable besides the account: an amount of money, never negative, that changes only on dates."""
+    """A state variable besides the account. It is never negative, and changes only on dates.
+
+    It is an amount of money, unless it lists its `levels`.
+    """
 
     name: str
     initial: float
@@ -67,6 +79,20 @@ class Variable:
     spacing: float = 0.05
     # Before this time it equals `initial`, so [state] may leave it out.
     known_until: float = 0.0
+    # All that a flag, a count or an age can be. Such a variable has no unit, and is never rescaled or interpolated.
+    levels: tuple[float, ...] | None = attrs.field(default=None, converter=_rising)
+    # If true, [state] may give any number, which stands for the listed level at or below it.
+    banded: bool = False
+
+    def level_for(self, given: Array) -> Array:
+        """The listed level that a given number stands for."""
+        levels = np.array(self.levels)
+        return levels[np.maximum(np.searchsorted(levels, given + INSTANT) - 1, 0)]
+
+    def admits(self, given: Array) -> Array:
+        """Whether a number stands for a listed level."""
+        gap = given - self.level_for(given)
+        return (gap >= -INSTANT) & (self.banded | (gap <= INSTANT))
 
 
 @attrs.frozen
@@ -79,6 +105,7 @@ class Outcome:
     withdrawal: Array = 0.0  # the amount taken, before any penalty
     penalty: Array = 0.0  # what the insurer keeps of that amount
     holder_cash: Array | None = None  # what the holder is left with, where that differs from `cash`
+    charge: Array = 0.0  # the core's record of what charges took from the account, outside the payment
 
     @classmethod
     def final(cls, state: State, cash: Array, penalty: Array = 0.0) -> Self:
@@ -89,11 +116,16 @@ class Outcome:
         """The same outcome with some of the next state's variables replaced."""
         for name in changes.keys() - self.state.keys():
             raise InputError(f"with_state: '{name}' is no state variable; {suggest(name, self.state)}")
-        return attrs.evolve(self, state={**self.state, **changes})
+        return self._with({**self.state, **changes}, self.cash)
 
     def with_cash(self, cash: Array) -> Self:
         """The same outcome with another payment."""
-        return attrs.evolve(self, cash=cash)
+        return self._with(self.state, cash)
+
+    def _with(self, state: State, cash: Array) -> Self:
+        if type(self) is not Outcome:
+            return attrs.evolve(self, state=state, cash=cash)
+        return type(self)(state, cash, self.scale, self.withdrawal, self.penalty, self.holder_cash, self.charge)
 
 
 @attrs.frozen(kw_only=True)
@@ -103,3 +135,16 @@ class Choice:
     withdrawal: Array = 0.0
     alternative: str | None = None
     probability: Array | None = None  # None: the holder takes the best of the choices
+
+    @property
+    def share(self) -> Array:
+        """The probability, or 1 if the choice has none."""
+        return 1.0 if self.probability is None else self.probability
+
+
+def read_only(state: State) -> State:
+    """Several events share a state, so a rule that wrote to it would change the others."""
+    for levels in state.values():
+        if isinstance(levels, np.ndarray):
+            levels.flags.writeable = False
+    return state

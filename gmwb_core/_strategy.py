@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from ._grid.axes import Span
 from ._grid.ledger import Ledger
+from ._grid.span import Span
 from ._model import Factor
 from ._policy import Policy
 from ._rules import Choice
@@ -59,8 +59,7 @@ class Strategy:
         worth = np.concatenate(worths, axis=1)
         if not policy.behaviour.optimises:
             ordered = [*(withdrawals[place] for place in used), *others]
-            shares = [1.0 if choice.probability is None else choice.probability for choice in ordered]
-            return Decision(offered, sum(share * worth[:, place] for place, share in enumerate(shares)))
+            return Decision(offered, sum(choice.share * worth[:, place] for place, choice in enumerate(ordered)))
         worth[0, : len(amounts)][closed] = -np.inf
         # Of choices that are equal but for rounding, the first listed wins.
         top = worth[0].max(axis=0)

@@ -36,8 +36,7 @@ def value(case: Source, *, registry: Registry | None = None) -> Result:
 def fair_fee(case: Source, *, registry: Registry | None = None) -> Result:
     """The fee at which the value equals the account, and the figures of `value` at that fee."""
     with single_threaded_blas():
-        valuer = prepare(case, registry)
-        fair = find_fair_fee(valuer)
+        valuer, fair = find_fair_fee(*resolve(case, registry))
         return result_of(valuer, fair.solution, registry, {"fair_fee": fair.fee, "fee_error": fair.error})
 
 

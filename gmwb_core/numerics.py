@@ -1,13 +1,14 @@
 """Shared numerics, for the authors of solvers and lattices."""
 
+from ._any_fee import for_any_fee
 from ._branches import moment_matched
 from ._compiling import compiled
 from ._continuous import ContinuousLimit, continuous_objection
 from ._draws import BatchDraws, bridge
 from ._errors import TooLargeError
-from ._grid.axes import Span
 from ._grid.ledger import Ledger
 from ._grid.solver import GridSolver
+from ._grid.span import Span
 from ._grid.stepper import DirectLaw, Stepper
 from ._interpolation import interpolation_matrix
 from ._matrices import expm
@@ -42,6 +43,7 @@ __all__ = [
     "diffusion_levels",
     "diffusion_objection",
     "expm",
+    "for_any_fee",
     "interpolation_matrix",
     "model_slope",
     "moment_matched",

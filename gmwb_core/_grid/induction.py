@@ -12,12 +12,13 @@ from .._policy import Period, Policy
 from .._progress import progress
 from .._threads import parallel_map
 from .._types import Array
-from . import kernels
+from . import deciding
+from .chunks import Chunk
+from .decisions import Decisions
 from .lanes import WIDTH, aligned_zeros
 from .outlook import roll_nonlinear
-from .plan import Decisions, Plan
-from .stencil import Chunk
-from .stepper import Stepper
+from .plan import Plan
+from .stepper import Stepper, roll_each
 
 # Below this much work, handing it to another thread costs more than it saves.
 _WORTH_THREADS = 100_000
@@ -61,7 +62,7 @@ class Induction:
     def with_deaths(self, values: Array, index: int) -> Array:
         """Mix the death benefit into a survivor's values, in place."""
         if self.policy.deaths[index]:
-            kernels.mix_deaths(values, self.plan.death(index), self.policy.deaths[index])
+            deciding.mix_deaths(values, self.plan.death(index), self.policy.deaths[index])
         return values
 
     def continuation(self, values: Array, period: Period) -> Array:
@@ -89,8 +90,11 @@ class Induction:
         def decide(part: Callable[[], Chunk]) -> None:
             chunk = part()
             scratch = aligned_zeros((2, nodes, blocks * WIDTH), np.float64)
-            rows = (chunk.first_row, chunk.starts, chunk.order)
-            kernels.decide(ahead, table, tuple(chunk.stencil), rows, optimise, scratch, values)
+            deciding.decide(ahead, table, chunk.stencil, chunk.rows, optimise, scratch, values)
+            if chunk.sides and chunk.jumps:
+                sides = np.empty((channels, len(chunk.jumps.row), 2, factors))
+                deciding.decide(ahead, table, chunk.sides.stencil, chunk.sides.rows, optimise, scratch, sides)
+                deciding.mend_jumps(sides, chunk.jumps, values)
 
         parallel_map(decide, decisions.parts, decisions.outcomes * blocks > _WORTH_THREADS)
         return values
@@ -104,9 +108,7 @@ class Induction:
         values, death = values.take(rows, axis=1), self.plan.death(index).take(rows, axis=1)
         out = spare_empty((*values.shape[:3], len(waits)))
         if policy.nonlinear_rider:
-            for place, (dying, period) in enumerate(zip(deaths, periods, strict=True)):
-                mixed = (1 - dying) * values + dying * death[..., None]
-                out[..., place] = self.continuation(mixed, period) @ self.stepper.factor.start
+            roll_each(self.continuation, self.stepper.factor, values, death, deaths, periods, out)
             return out
         rates = self.plan.ledger.fee_rates(self.fee)
         for channel in range(len(values)):
@@ -118,6 +120,6 @@ class Induction:
     def today(self) -> Array:
         """Each channel's value at every account node, for today's factor and the policy's own row."""
         ((_, _, values),) = collections.deque(self.dates(), maxlen=1)
-        row = int(np.searchsorted(self.plan.rows[0], self.plan.start_row))
+        row = self.plan.start_row
         values = np.ascontiguousarray(self.with_deaths(values, 0)[:, row : row + 1])
         return self.continuation(values, self._period(0))[:, 0] @ self.stepper.factor.start

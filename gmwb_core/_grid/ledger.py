@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from .._policy import Policy
 from .._rules import Outcome
 from .._types import Array, State
@@ -23,3 +25,25 @@ class Ledger:
     def fee_rates(self, fee: float) -> Sequence[float]:
         """Each channel's yearly rate of income from the account."""
         return [self.policy.contract.management_fee] * (1 + self.policy.holder_view)
+
+    def charge_entries(self, charge: Array) -> Sequence[Array] | None:
+        """Each channel's cash when that much is taken from the account, or credited if negative. None: none has any."""
+        return None
+
+    def taken(self, arrived: State, state: State) -> Array | None:
+        """What `Policy.arrive` took from the account, if any channel counts it."""
+        counts = type(self).charge_entries is not Ledger.charge_entries
+        return arrived["account"] - state["account"] if counts and state["account"] is not arrived["account"] else None
+
+    def entries(self, event: str, outcome: Outcome, state: State, taken: Array | None = None) -> Sequence[Array]:
+        """The event's cash with the charges around it: those `taken` on arrival, and the outcome's own."""
+        cash = self.cash(event, outcome, state)
+        for charge in (taken, outcome.charge):
+            if charge is not None and (np.ndim(charge) or charge) and (entries := self.charge_entries(charge)):
+                cash = [own + entry for own, entry in zip(cash, entries, strict=True)]
+        return cash
+
+    def on_entry(self, entered: Outcome) -> Array:
+        """Each channel's cash from what `Policy.enter` took from the account, with the channels along a first axis."""
+        entries = self.charge_entries(entered.charge) or [0.0] * len(self.names)
+        return np.array(np.broadcast_arrays(entered.state["account"], *entries)[1:])

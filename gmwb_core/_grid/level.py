@@ -4,12 +4,18 @@ from collections.abc import Callable
 from typing import Generic, Protocol, TypeVar
 
 import attrs
+import numpy as np
 
+from .._errors import InputError
 from .._model import Factor
 from .._types import Array
-from .axes import Grid, Layout, Span, axis_of, span_of
+from .axes import axis_of
+from .budget import Budget, Meter
+from .grid import Grid
+from .layout import Layout, Outgrown
 from .ledger import Ledger
-from .plan import Budget, Outgrown, Plan
+from .plan import Plan, Seeds
+from .span import Span, span_of
 
 
 class Nodes(Protocol):
@@ -33,15 +39,34 @@ class Level(Generic[_N]):
     plan: Plan
 
 
-def build_level(ledger: Ledger, layout: Layout, number: int, nodes: Callable[[Span], _N], budget: Budget) -> Level[_N]:
+def build_level(
+    ledger: Ledger, layout: Layout, number: int, nodes: Callable[[Span], _N], budget: Budget, seeds: Seeds | None = None
+) -> Level[_N]:
     """Plan on the layout, widening it for as long as the rules outgrow it."""
     policy = ledger.policy
-    while True:
-        span = span_of(policy, layout, number)
-        stepper = nodes(span)
+    span = span_of(policy, layout, number)
+    stepper = nodes(span)
+    _check_nodes(stepper)
+
+    def grid_of(layout: Layout) -> Grid:
         axes = {name: axis_of(variable, policy, layout, span, number) for name, variable in policy.variables.items()}
-        grid = Grid(stepper.accounts, axes, policy.contract.premium)
-        try:
-            return Level(span, stepper, Plan(ledger, grid, layout, budget, len(stepper.factor.nodes), stepper.effort))
-        except Outgrown as outgrown:
-            layout = outgrown.layout
+        return Grid(stepper.accounts, axes)
+
+    meter = Meter(budget, ledger, len(stepper.accounts), len(stepper.factor.nodes), stepper.effort)
+    try:
+        plan = Plan(ledger, layout, grid_of, meter, seeds)
+        if plan.layout.found is layout.found or span_of(policy, plan.layout, number) == span:
+            return Level(span, stepper, plan)
+        wider = plan.layout
+    except Outgrown as outgrown:
+        wider = outgrown.layout
+    return build_level(ledger, wider, number, nodes, budget, seeds)
+
+
+def _check_nodes(nodes: Nodes) -> None:
+    """The kernels check no bounds, so they must not be given less than they take for granted."""
+    accounts, factor = nodes.accounts, nodes.factor
+    if len(accounts) < 8 or accounts[0] != 0 or not (accounts[1:] > accounts[:-1]).all():
+        raise InputError("solver.kind: its stepper's accounts must be eight or more, and rise from 0")
+    if np.shape(factor.start) != np.shape(factor.nodes) or not abs(factor.start.sum() - 1) < 1e-6:
+        raise InputError("model.kind: its factor needs a start weight for each node, and they must sum to one")

@@ -15,7 +15,7 @@ from .._policy import Policy
 from .._rules import INSTANT, Outcome
 from .._types import Array
 from .._valuation import model_slope
-from .axes import first_layout
+from .layout import first_layout
 from .refinement import GridValuer
 from .surface import Lookup
 
@@ -85,7 +85,7 @@ def _covering(solver: "GridSolver", policy: Policy, cohorts: Sequence[_Cohort]) 
     }
     differing = frozenset(name for name in policy.variables if np.any(starts[name] != layout.landings[name][0]))
     tops = dict(layout.tops)
-    for name in differing:
+    for name in differing - policy.listed.keys():
         tops[name] = max(tops[name], starts[name].max() * policy.variables[name].growth)
     layout = attrs.evolve(layout, tops=tops, account=max(layout.account, starts["account"].max()))
     return GridValuer(solver, policy, layout=layout, cover=differing)
@@ -137,6 +137,7 @@ def _refined(
     sizes = np.maximum(states["account"] / policy.contract.premium, 1)
     tolerance = sizes * valuer.solver.tolerance(policy, continuum=True)
     level, members = valuer.first_level, np.arange(len(sizes))
+    valuer.level(level)
     runs = [_run(valuer, number, policy, cohorts, None) for number in range(level - 2, level + 1)]
     figures: dict[str, Array] = {"tolerance": tolerance}
 

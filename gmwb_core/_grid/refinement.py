@@ -13,25 +13,34 @@ from .._model import Model
 from .._policy import Policy
 from .._solver import Solution, Valuer
 from .._types import Array
-from .axes import LEVEL_RATIO, Layout, first_layout
+from .budget import Budget
 from .induction import Induction
+from .layout import Layout, first_layout
 from .ledger import Ledger
 from .level import Level, build_level
-from .plan import Budget
+from .plan import Seeds, everywhere
+from .span import LEVEL_RATIO
 from .stepper import Stepper
 
 if TYPE_CHECKING:
     from .solver import GridSolver
 
 _FIRST_LEVEL = {"fast": -1, "standard": 0, "fine": 2}
+# Five more make the nodes 7.6 times as close; a case that still misses its aim is not converging.
 _FURTHER_LEVELS = 5
 # Units of work that one core does in a minute, roughly. Limits count work, not time, so that results repeat.
 _WORK_A_MINUTE = 2e10
 # Further levels are tried only while they stay under this share of the limit.
 _REFINING_SHARE = {"fast": 0.005, "standard": 0.02, "fine": 1.0}
+# The share of the memory that all levels' stencils may keep.
+_STENCIL_SHARE = 0.6
+# Richardson's estimate is right only in the limit; this factor made it cover the error in 99% of random cases.
 _SAFETY = 1.5
-# A share of the tolerance for what differences between levels can miss by chance, and as much again for ten dates.
-_LEAST_ERROR = 0.04
+# A share of the tolerance for what differences between levels can miss by chance: as much again for every ten dates,
+# up to five times in all.
+_LEAST_ERROR, _DATES_A_SHARE, _MOST_SHARES = 0.04, 10, 5
+# Today's value is smooth in the account, so six nodes interpolate it, and a small bump gives its derivatives.
+_TODAY_WIDTH, _ACCOUNT_BUMP = 6, 2e-3
 # Nodes h apart in a state variable have been seen to cause errors of up to this times h² / premium.
 _CURVATURE = 0.018
 
@@ -58,8 +67,9 @@ class GridValuer(Valuer):
         ledger: Ledger | None = None,
         layout: Layout | None = None,
         cover: frozenset[str] | None = None,
+        seeds: Seeds | None = None,
     ) -> None:
-        """With `cover`, every level of those variables and of all that vary is valued, reachable or not."""
+        """With `cover`, those variables and all that vary are covered, and valued at the `seeds` or else everywhere."""
         super().__init__(solver, policy)
         self.ledger = ledger or Ledger(policy)
         self.layout = layout or first_layout(policy)
@@ -67,29 +77,28 @@ class GridValuer(Valuer):
         self._coarsest = self.finest - 2
         self._levels: dict[int, Level[Stepper]] = {}
         self._curves: dict[tuple[int, float], Array] = {}
-        try:
-            reachable = self.level(self._coarsest).plan  # learns the layout cheaply
-            if cover is not None:
-                cover |= reachable.varying()
-                self.layout = attrs.evolve(self.layout, covered=cover)
-                self._levels.clear()
-                self.level(self._coarsest)
-            self.level(self.finest)
-        except TooLargeError as error:
-            faster = "" if solver.accuracy == "fast" else '; solver.accuracy = "fast" needs less'
-            raise TooLargeError(
-                f"solver: this case is too large at {solver.accuracy} accuracy: {error}{faster}"
-            ) from None
+        self._seeds: Seeds | None = None
+        reachable = self.level(self._coarsest).plan  # learns the layout cheaply
+        if cover is not None:
+            self.layout = attrs.evolve(self.layout, covered=cover | reachable.varying())
+            self._seeds = seeds or everywhere(self.layout)
+            self._levels.clear()
+            self.level(self._coarsest)
 
     def level(self, number: int, share: float = 1.0) -> Level[Stepper]:
         """The plan and stepper of a level, built within that share of the limit on work."""
         if number not in self._levels:
-            held = sum(level.plan.held for level in self._levels.values())
-            stencils = 0.6e9 * self.solver.memory_gb - held
-            work = share * self.solver.max_minutes * _WORK_A_MINUTE
-            budget = Budget(self.solver.memory_gb * 1e9, stencils, work)
-            stepper = functools.partial(self.solver.stepper, self.policy, self.policy.model)
-            level = build_level(self.ledger, self.layout, number, stepper, budget)
+            solver, held = self.solver, sum(level.plan.meter.held for level in self._levels.values())
+            memory = 1e9 * solver.memory_gb
+            budget = Budget(memory, _STENCIL_SHARE * memory - held, share * solver.max_minutes * _WORK_A_MINUTE)
+            stepper = functools.partial(solver.stepper, self.policy, self.policy.model)
+            try:
+                level = build_level(self.ledger, self.layout, number, stepper, budget, self._seeds)
+            except TooLargeError as error:
+                faster = "" if solver.accuracy == "fast" else '; solver.accuracy = "fast" needs less'
+                raise TooLargeError(
+                    f"solver: this case is too large at {solver.accuracy} accuracy: {error}{faster}"
+                ) from None
             if level.plan.layout is not self.layout:
                 self.layout = level.plan.layout
                 self._levels.clear()
@@ -109,10 +118,12 @@ class GridValuer(Valuer):
 
     def _at(self, number: int, curve: Array, accounts: Sequence[float]) -> Array:
         """Each channel's value at accounts near the policy's own."""
-        nodes, scale = self.level(number).stepper.accounts, float(self.policy.start.scale)
-        points = np.array(accounts) / scale
-        first, width = (1, 6) if points.min() >= nodes[1] else (0, 2)
-        return scale * curve[:, first:] @ interpolation_matrix(nodes[first:], points, width).T
+        policy, nodes = self.policy, self.level(number).stepper.accounts
+        entered = policy.enter({**policy.state, "account": np.array(accounts)}, policy.years_to(0))
+        points = entered.state["account"]
+        first, width = (1, _TODAY_WIDTH) if points.min() >= nodes[1] else (0, 2)
+        values = entered.scale * (curve[:, first:] @ interpolation_matrix(nodes[first:], points, width).T)
+        return values + self.ledger.on_entry(entered)
 
     def _values(self, number: int, fee: float) -> Array:
         return self._at(number, self._curve(number, fee), [self.policy.account])[:, 0]
@@ -138,7 +149,7 @@ class GridValuer(Valuer):
 
     def error(self, values: Sequence[Array], number: int) -> Array:
         """The error of the last of these values, which is of that level."""
-        share = _LEAST_ERROR * min(1 + len(self.policy.dates) / 10, 5)
+        share = _LEAST_ERROR * min(1 + len(self.policy.dates) / _DATES_A_SHARE, _MOST_SHARES)
         measured = estimate_error(values, self.solver.order) + share * self.tolerance()
         return np.maximum(measured, self._unrefined(number))
 
@@ -153,6 +164,7 @@ class GridValuer(Valuer):
         return allowance
 
     def solve(self, fee: float) -> Solution:
+        self.level(self.finest)  # first, as it is the one that may be too large or widen the layout
         values = [self._values(number, fee) for number in range(self.finest - 2, self.finest + 1)]
         counted = 1 + self.policy.holder_view
         while True:
@@ -192,7 +204,7 @@ class GridValuer(Valuer):
         return float(self._value(self._curve(self.finest, fee), [account])[0])
 
     def delta_gamma(self, fee: float) -> tuple[float, float]:
-        bump = 2e-3 * max(self.policy.account, 0.01 * self.policy.contract.premium)
+        bump = _ACCOUNT_BUMP * max(self.policy.account, 0.01 * self.policy.contract.premium)
         centre = max(self.policy.account, bump)
         down, middle, up = self._value(self._curve(self.finest, fee), [centre - bump, centre, centre + bump])
         return float((up - down) / (2 * bump)), float((up - 2 * middle + down) / bump**2)

@@ -12,8 +12,8 @@ from .._model import Model
 from .._policy import Policy
 from .._solver import Solver, Valuer
 from .._types import Array
-from .axes import Span
 from .ledger import Ledger
+from .span import Span
 from .stepper import Stepper
 
 if TYPE_CHECKING:

@@ -1,45 +1,39 @@
-"""From a policy's rules, evaluated in NumPy, to the stencils and payoffs that the kernels take."""
+"""From outcomes, evaluated in NumPy, to the stencil that the kernels take."""
 
 import threading
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from .._errors import InputError
-from .._rules import Date, Outcome
-from .._types import Array, State
-from . import kernels
-from .axes import Grid
-from .ledger import Ledger
+from .._rules import Outcome
+from .._types import Array
+from .grid import Grid
+from .locating import locate
+from .records import INVALID, Marks, NextStates, Stencil
 
 _room = threading.local()
-_SUBSAMPLES = 4
-_OFFSETS = (np.arange(_SUBSAMPLES) + 0.5) / _SUBSAMPLES
-_CUBIC = np.vander(_OFFSETS, 4) @ np.linalg.inv(np.vander(np.arange(-1.0, 3), 4))
-
-
-class Stencil(NamedTuple):
-    """See `kernels` for the meaning."""
-
-    cash: Array
-    cell: Array
-    landing: Array
-    link: Array
-    term_row: Array
-    term_weight: Array
 
 
 @attrs.frozen(eq=False)
 class Batch:
-    """Outcomes of one event, shaped [choice, point], and each channel's cash."""
+    """The outcomes of one kind of event, which broadcast to [choice, point], and each channel's cash."""
 
-    count: int
+    owners: Array  # the row of each choice
     outcome: Outcome
     cash: Sequence[Array]
     closed: Array | None = None
     probability: Array | None = None
+    plain: Array | slice = attrs.field(factory=lambda: slice(None))  # the choices that are searched for jumps
+
+
+def blank_marks(grid: Grid) -> Marks:
+    return Marks(np.zeros(grid.size, dtype=bool), np.zeros(len(grid.axes) + 1, np.int64))
+
+
+def stencil_bytes(stencil: Stencil) -> int:
+    return sum(array.nbytes for array in stencil)
 
 
 def _term_room(most: int) -> tuple[Array, Array]:
@@ -49,18 +43,16 @@ def _term_room(most: int) -> tuple[Array, Array]:
     return _room.rows, _room.weights
 
 
-def build_stencil(grid: Grid, batches: Sequence[Batch], points: int, reached: Array, faults: Array) -> Stencil:
-    """One stencil for all the batches, with rows numbered in the full product of nodes."""
-    shape = (sum(batch.count for batch in batches), points)
-    cash, landing = np.empty((len(batches[0].cash), *shape)), np.empty(shape)
-    cell, link = np.empty(shape, np.int32), np.empty(shape, np.int32)
-    term_row, term_weight = _term_room(landing.size * 4 ** len(grid.axes))
-    marks = (reached, faults, np.zeros(len(grid.axes), np.int64))
-    used = first = 0
+def build_stencil(grid: Grid, batches: Sequence[Batch], points: int, marks: Marks, spare: int = 0) -> Stencil:
+    """One stencil for all the batches, with rows as codes. The last `spare` points are evaluated but not located."""
+    count = sum(len(batch.owners) for batch in batches)
+    cash, account = np.empty((len(batches[0].cash), count, points + spare)), np.empty((count, points + spare))
+    cell, link = np.empty((2, count, points), np.int32)
+    term_row, term_weight = _term_room(cell.size * grid.most_terms)
+    guesses, used, first = np.zeros(len(grid.axes), np.int64), 0, 0
     for batch in batches:
-        part, outcome = slice(first, first + batch.count), batch.outcome
-        first += batch.count
-        scale = outcome.scale
+        part = slice(first, first := first + len(batch.owners))
+        outcome, scale = batch.outcome, batch.outcome.scale
         for channel, amount in enumerate(batch.cash):
             cash[channel, part] = amount
         if batch.probability is not None:
@@ -68,91 +60,27 @@ def build_stencil(grid: Grid, batches: Sequence[Batch], points: int, reached: Ar
             scale = scale * batch.probability
         if batch.closed is not None:
             np.copyto(cash[0, part], -np.inf, where=batch.closed)
-        landing[part] = outcome.state["account"]
-        levels = [outcome.state[name] for name in grid.axes]
-        others = np.empty((len(levels), batch.count, np.broadcast(np.empty((1, 1)), *levels).shape[1]))
-        for place, level in enumerate(levels):
-            others[place] = level
-        next_state = (cash[0, part], landing[part], np.array(scale, dtype=float, ndmin=2, order="C"), others)
-        arrays = (cell[part], link[part], term_row, term_weight)
-        used = kernels.locate(next_state, grid.accounts, grid.packed, arrays, used, marks)
-    for name, fault in zip([*grid.axes, "account"], faults.tolist(), strict=True):
-        if fault & kernels.INVALID:
+        account[part] = outcome.state["account"]
+        scale, levels = np.array(scale, dtype=float, ndmin=2, order="C"), next_levels(grid, batch)
+        outcomes = NextStates(cash[0, part], account[part], scale, levels)
+        own = Stencil(cash, cell[part], account, link[part], term_row, term_weight)
+        used = locate(outcomes, grid.accounts, grid.packed, own, used, marks, guesses)
+    for name, fault in zip([*grid.axes, "account or an outcome's scale"], marks.faults.tolist(), strict=True):
+        if fault & INVALID:
             raise InputError(f"the rules of the contract or a rider make {name} negative or not a number")
-    if np.isnan(cash[0].max()):
+    if not cash.max() < np.inf:
         raise InputError("the rules of the contract, a rider or the behaviour give cash that is not a number")
-    return Stencil(cash, cell, landing, link, term_row[:used].copy(), term_weight[:used].copy())
+    return Stencil(cash, cell, account, link, term_row[:used].copy(), term_weight[:used].copy())
 
 
-@attrs.frozen(eq=False)
-class Chunk:
-    """The stencil of some successive rows. Row r's choices are order[starts[r]:starts[r + 1]]."""
-
-    first_row: int
-    starts: Array
-    order: Array
-    stencil: Stencil
-
-
-def build_chunk(
-    ledger: Ledger, grid: Grid, date: Date, years: float, rows: Array, first_row: int, reached: Array, faults: Array
-) -> Chunk:
-    """Evaluate the behaviour's choices on those rows, at every account node."""
-    policy, count = ledger.policy, len(rows)
-    arrived = grid.state(rows, grid.accounts)
-    state = policy.arrive(arrived, date)
-    choices = policy.choices(state, date, grid.targets)
-    batches, owners = [], []
-    if withdrawals := [choice for choice in choices if choice.alternative is None]:
-        amounts = _stacked([choice.withdrawal for choice in withdrawals], count)
-        closed = np.isnan(amounts)
-        closed[0] = False  # the first choice must be open, and a NaN there is reported
-        owner, slot = np.nonzero(~closed.all(axis=2).T)
-        before = {name: level[owner] if np.shape(level)[:-1] > (1,) else level for name, level in state.items()}
-        closed = closed[slot, owner]
-        outcome = policy.withdraw(before, date, np.where(closed, 0.0, amounts[slot, owner]), years)
-        probability = None
-        if withdrawals[0].probability is not None:
-            probability = _stacked([choice.probability for choice in withdrawals], count)[slot, owner]
-        cash = ledger.cash("withdrawal", outcome, before)
-        batches.append(Batch(len(owner), outcome, cash, closed if closed.any() else None, probability))
-        owners.append(owner)
-    for choice in choices:
-        if choice.alternative is not None:
-            outcome = policy.take(state, date, choice, years)
-            cash = ledger.cash(choice.alternative, outcome, state)
-            batches.append(Batch(count, outcome, cash, None, choice.probability))
-            owners.append(np.arange(count))
-    owner = np.concatenate(owners)
-    order = np.argsort(owner, kind="stable")
-    starts = np.searchsorted(owner[order], np.arange(count + 1))
-    return Chunk(first_row, starts, order, build_stencil(grid, batches, len(grid.accounts), reached, faults))
-
-
-def _stacked(amounts: Sequence[Array], rows: int) -> Array:
-    stacked = np.empty((len(amounts), rows, max(getattr(amount, "shape", ())[-1:] or (1,) for amount in amounts)[0]))
-    for slot, amount in enumerate(amounts):
-        stacked[slot] = amount
+def next_levels(grid: Grid, batch: Batch) -> Array:
+    """The variables after each choice, as [variable, choice, point], with one point if none varies with the account."""
+    levels = [batch.outcome.state[name] for name in grid.axes]
+    stacked = np.empty((len(levels), len(batch.owners), max(map(points_of, levels), default=1)))
+    for place, level in enumerate(levels):
+        stacked[place] = level
     return stacked
 
 
-def payoff(ledger: Ledger, grid: Grid, date: Date, rows: Array, event: str) -> Array:
-    """What death or maturity pays, shaped [channel, row, account].
-
-    It is sampled between the nodes too and filtered back onto them, so that a kink between two nodes has the same
-    weight in an expectation wherever it falls.
-    """
-    rule: Callable[[State, Date], Outcome] = ledger.policy.die if event == "death" else ledger.policy.mature
-    accounts = grid.accounts
-    count = len(accounts)
-    between = np.stack([accounts[1 + shift : count - 3 + shift] for shift in range(4)], axis=1) @ _CUBIC.T
-    state = grid.state(rows, np.append(accounts, between))
-    sampled = np.empty((len(ledger.names), len(rows), count + between.size))
-    for channel, amount in enumerate(ledger.cash(event, rule(state, date), state)):
-        sampled[channel] = amount
-    if not np.isfinite(sampled.sum()):
-        raise InputError(f"the rules of the contract or a rider give a {event} payment that is not a number")
-    shares = sampled[..., count:].reshape(*sampled.shape[:2], -1, _SUBSAMPLES) @ (_CUBIC / _SUBSAMPLES)
-    values = sampled[..., :count].copy()
-    values[..., 4:-3] = shares[..., 3:, 0] + shares[..., 2:-1, 1] + shares[..., 1:-2, 2] + shares[..., :-3, 3]
-    return values
+def points_of(figure: Array) -> int:
+    return figure.shape[-1] if getattr(figure, "ndim", 0) else 1

@@ -1,7 +1,7 @@
 """What a grid solver supplies: the way back from one date to the one before."""
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -45,11 +45,27 @@ class Stepper(abc.ABC):
 
         `death` is laid out [row, account node], and `out` [row, account node, period].
         """
-        rolled = np.empty_like(values)
-        for place, (dying, period) in enumerate(zip(deaths, periods, strict=True)):
-            self.roll((1 - dying) * values + dying * death[..., None], period, rolled)
-            out[..., place] = rolled @ self.factor.start
+
+        def rolled(mixed: Array, period: Period) -> Array:
+            self.roll(mixed, period, ahead := np.empty_like(mixed))
+            return ahead
+
+        roll_each(rolled, self.factor, values, death, deaths, periods, out)
 
     def settings(self) -> Mapping[str, Any]:
         """Anything besides node counts that a result should record."""
         return {}
+
+
+def roll_each(
+    roll: Callable[[Array, Period], Array],
+    factor: Factor,
+    values: Array,
+    death: Array,
+    deaths: Sequence[float],
+    periods: Sequence[Period],
+    out: Array,
+) -> None:
+    """`Stepper.roll_to_today` by any roll, one period after another."""
+    for place, (dying, period) in enumerate(zip(deaths, periods, strict=True)):
+        out[..., place] = roll((1 - dying) * values + dying * death[..., None], period) @ factor.start

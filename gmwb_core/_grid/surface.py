@@ -12,14 +12,19 @@ from .._model import Factor
 from .._policy import Policy
 from .._rules import Outcome
 from .._types import Array
-from . import kernels
-from .axes import Grid, Span, first_layout
+from .budget import Budget
+from .deciding import look_up
+from .grid import Grid
 from .induction import spare_empty
+from .layout import first_layout
 from .ledger import Ledger
 from .level import build_level
-from .plan import Budget, Plan
+from .locating import renumber
+from .plan import Plan, everywhere
+from .records import OFF_NODE
 from .refinement import GridValuer
-from .stencil import Batch, build_stencil
+from .span import Span
+from .stencil import Batch, blank_marks, build_stencil
 
 if TYPE_CHECKING:
     from .solver import GridSolver
@@ -31,22 +36,21 @@ class Lookup:
     """Some outcomes [choice, point], located among a date's rows. `needed` has the places of those touched."""
 
     def __init__(self, grid: Grid, rows: Array, outcome: Outcome, shape: tuple[int, int], channels: int) -> None:
-        reached, faults = np.zeros(grid.size, dtype=bool), np.zeros(len(grid.axes) + 1, np.int64)
-        self._grid, self._rows = grid, rows
-        self._stencil = build_stencil(grid, [Batch(shape[0], outcome, [0.0] * channels)], shape[1], reached, faults)
-        self.needed = np.flatnonzero(reached[rows])
-        if len(self.needed) < np.count_nonzero(reached):
+        marks, self._grid, self._codes = blank_marks(grid), grid, grid.codes(rows)
+        self._stencil = build_stencil(grid, [Batch(np.arange(shape[0]), outcome, [0.0] * channels)], shape[1], marks)
+        self.needed = np.flatnonzero(marks.reached[self._codes])
+        if len(self.needed) < np.count_nonzero(marks.reached) or np.any(marks.faults & OFF_NODE):
             raise InputError("state: this combination of state variables cannot arise under the contract's rules")
 
     def read(self, ahead: Array, weights: tuple[Array, Array], only_needed: bool = False) -> Array:
         """scale * value at each next state, by channel. `ahead` is from `spare_empty`. It can be called only once."""
-        stencil, rows = self._stencil, self._rows[self.needed] if only_needed else self._rows
+        stencil, codes = self._stencil, self._codes[self.needed] if only_needed else self._codes
         numbers = np.zeros(self._grid.size, np.int32)
-        numbers[rows] = np.arange(len(rows))
-        kernels.renumber(stencil.cell, stencil.link, stencil.term_row, numbers)
+        numbers[codes] = np.arange(len(codes))
+        renumber(stencil, numbers)
         found = np.empty(stencil.cash.shape)
         for channel, out in enumerate(found):
-            kernels.look_up(ahead, self._grid.table, tuple(stencil), channel, *weights, out)
+            look_up(ahead, self._grid.table, stencil, channel, *weights, out)
         return found
 
 
@@ -73,16 +77,14 @@ class Surface:
 
     def lines(self, index: int) -> dict[str, Array]:
         """The level of each variable besides the account on each row, just after that date."""
-        state = self._grid.state(self._rows[index], self.accounts)
-        return {name: state[name][:, 0] for name in self._grid.axes}
+        return dict(zip(self._grid.axes, self._rows[index].T, strict=True))
 
-    def check_covers(self, state: Mapping[str, Array]) -> None:
-        """Refuse levels of a variable beyond its nodes, where the surface could only guess."""
+    def check_covers(self, state: Mapping[str, Array], scale: Array = 1.0) -> None:
+        """Refuse levels of a variable beyond its nodes. `scale` is what an anchor has divided them by."""
         for name, axis in self._grid.axes.items():
-            if np.max(state[name]) > axis.nodes[-1] + self._grid.slack:
-                raise InputError(
-                    f"{name}: cannot be above {axis.nodes[-1]:g} in this case; set it in [state] to go higher"
-                )
+            if np.any(beyond := state[name] > axis.nodes[-1] + axis.slack):
+                top = axis.nodes[-1] * np.where(beyond, scale, np.inf).min()
+                raise InputError(f"{name}: cannot be above {top:g} in this case; set it in [state] to go higher")
 
     def fill(self, index: int, values: Array) -> None:
         """Set that date's values, shaped [channel, row, account node, factor node]."""
@@ -122,8 +124,9 @@ def unfilled_surface(policy: Policy, accounts: Callable[[Span], Array], factor: 
 
     ledger = Ledger(policy)
     reachable = build_level(ledger, first_layout(policy), level, nodes, _BLANK_BUDGET).plan
+    if not reachable.layout.continuous:
+        return Surface(reachable, factor)
     # Paths can land between the grid's own states, and must find the rows around them.
     varying = reachable.varying()
-    layout = attrs.evolve(reachable.layout, continuous=varying, covered=varying)
-    plan = build_level(ledger, layout, level, nodes, _BLANK_BUDGET).plan if reachable.layout.continuous else reachable
-    return Surface(plan, factor)
+    layout = attrs.evolve(reachable.layout, continuous=varying - policy.listed.keys(), covered=varying)
+    return Surface(build_level(ledger, layout, level, nodes, _BLANK_BUDGET, everywhere(layout)).plan, factor)

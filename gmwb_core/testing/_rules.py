@@ -46,6 +46,8 @@ def _states(policy: Policy, generator: np.random.Generator) -> dict[str, Array]:
     state = {"account": premium * np.append(0, generator.lognormal(-0.5, 1, _POINTS - 1))[None, :]}
     for name, variable in policy.variables.items():
         levels = variable.initial * np.append([0, 1], generator.uniform(0, 1, _POINTS - 3))[:, None]
+        if variable.levels is not None:
+            levels = generator.choice(variable.levels, levels.shape)
         state[name] = levels * 0 + premium if name == policy.anchor else levels
     for levels in state.values():
         levels.flags.writeable = False
@@ -63,7 +65,7 @@ def _outcomes(owner: Component, policy: Policy, state: State, date: Date) -> Ite
     choices = policy.choices(state, date, nodes)
     expect(choices and not np.isnan(choices[0].withdrawal).any(), owner, "the first choice must be open in every state")
     if not policy.behaviour.optimises:
-        shares = [1.0 if choice.probability is None else choice.probability for choice in choices]
+        shares = [choice.share for choice in choices]
         proper = all(np.all(share >= 0) for share in shares) and np.allclose(sum(shares), 1)
         expect(proper, owner, f"at time {date.time:g} the choices' probabilities must be at least 0 and sum to one")
     limit = policy.contract.limit(state, date)
@@ -73,8 +75,7 @@ def _outcomes(owner: Component, policy: Policy, state: State, date: Date) -> Ite
             np.all((amount >= 0) & (amount <= limit * (1 + 1e-9))), owner, "keep each withdrawal from 0 to the limit"
         )
         outcome = policy.take(state, date, attrs.evolve(choice, withdrawal=amount), date.period)
-        share = 1.0 if choice.probability is None else choice.probability
-        yield choice.alternative or "withdrawal", outcome, share + 0 * choice.withdrawal
+        yield choice.alternative or "withdrawal", outcome, choice.share + 0 * choice.withdrawal
 
 
 def _figures(owner: Component, policy: Policy, state: State, date: Date) -> list[Mapping[str, Array]]:

@@ -85,7 +85,7 @@ class _Group:
             solver, policy = self.resolve(UNIT_PREMIUM, {})
             if len(alone) > _FEW and isinstance(solver, GridSolver) and not policy.continuous:
                 alone = ~self._ordinary(policy)
-                scales = scales_with_premium(policy, self.resolve(2 * UNIT_PREMIUM, {})[1])
+                scales = all(scales_with_premium(policy, self.resolve(size, {})[1]) for size in self._trial_premiums())
                 premiums = np.where(scales, UNIT_PREMIUM, self.premiums)
                 steady = policy.model.steady(policy.horizon)
                 labels = np.column_stack([premiums, self.times * (not steady)])
@@ -100,6 +100,11 @@ class _Group:
         for row in np.flatnonzero(alone).tolist():
             self.value_alone(row)
 
+    def _trial_premiums(self) -> list[float]:
+        """From the least premium to the greatest, at most ten times apart, as a cap may bind anywhere between."""
+        low, high = self.premiums.min(), self.premiums.max()
+        return np.geomspace(low, high, int(np.ceil(np.log10(high / low))) + 1).tolist()
+
     def _ordinary(self, policy: Policy) -> Array:
         """The rows with no doubt about their state. Any other goes through the checks of a single case."""
         ordinary = (self.times >= 0) & (self.times < policy.horizon - 1e-5)
@@ -111,6 +116,7 @@ class _Group:
                 ordinary &= missing
                 continue
             fine = (levels > 0 if name == policy.anchor else levels >= 0) & (levels <= 20 * self.premiums)
+            fine = policy.listed[name].admits(levels) if name in policy.listed else fine
             ordinary &= np.where(missing, (self.times == 0) | (self.times < known_until[name] - 1e-5), fine)
         return ordinary
 
@@ -118,9 +124,8 @@ class _Group:
         """Those rows' states at the policy's premium."""
         states = {"time": self.times[rows]}
         for name, initial in policy.state.items():
-            levels = (
-                self.numbers.get(name, np.nan * self.premiums)[rows] * policy.contract.premium / self.premiums[rows]
-            )
+            levels = self.numbers.get(name, np.nan * self.premiums)[rows]
+            levels = levels if name in policy.listed else levels * policy.contract.premium / self.premiums[rows]
             states[name] = np.where(np.isnan(levels), initial, levels)
         return states
 

@@ -18,10 +18,9 @@ def _payments(policy: Policy) -> Array | None:
     """Each date's payment, if the rules pay a fixed amount from the account, and at last the account if it is more."""
     accounts = policy.contract.premium * _TRIAL_ACCOUNTS
     state, payments = dict(policy.start.state), []
-    nodes = {name: np.zeros(0) for name in policy.variables}
     for index, date in enumerate(policy.dates[:-1]):
         arrived = policy.arrive(state | {"account": accounts}, date)
-        choices = policy.choices(arrived, date, nodes)
+        choices = policy.choices(arrived, date)
         outcome = policy.take(arrived, date, choices[0], policy.years_to(index + 1))
         state = {name: level for name, level in outcome.state.items() if name != "account"}
         if len(choices) > 1 or np.any(outcome.scale != 1) or any(map(np.ptp, [outcome.cash, *state.values()])):
@@ -92,7 +91,7 @@ class _BoundsValuer(Valuer):
 
         periods = [self._dated.period(index, fee) for index in range(len(self._ends))]
         decay = np.cumsum([0.0] + [period.log_growth + math.log(period.discount) for period in periods])
-        account, puts = self.policy.account, [1.0, 1.0]
+        account, puts = float(self.policy.start.scale * self.policy.start.state["account"]), [1.0, 1.0]
         if account and len(self._times):
             weights = self._present / (account * np.exp(np.interp(self._times, np.append(0, self._ends), decay)))
             puts = [rogers_shi(weights, self._covariance)] * 2

@@ -56,6 +56,10 @@ def _rider_worth(policy: Policy, rider: Rider, whole: Result) -> dict[str, Any]:
         rest = value(attrs.evolve(without, state=state))
     except InputError as error:
         return {"worth": None, "error": None, "reason": str(error)}
+    except KeyError as name:
+        if name.args[0] not in policy.variables:
+            raise
+        return {"worth": None, "error": None, "reason": f"another part needs its state variable {name}"}
     return {"worth": whole.value - rest.value, "error": whole.error + rest.error}
 
 

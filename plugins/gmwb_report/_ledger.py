@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from gmwb_core import Array, Outcome, Policy, State
 from gmwb_core.numerics import Ledger
 
@@ -18,7 +20,7 @@ class Itemised(Ledger):
         self.names += PARTS + INSURER
 
     def cash(self, event: str, outcome: Outcome, state: State) -> Sequence[Array]:
-        from_account = state["account"] - outcome.scale * outcome.state["account"]
+        from_account = state["account"] - outcome.scale * outcome.state["account"] - outcome.charge
         items = {
             _PART_OF_EVENT.get(event, "surrender"): outcome.cash,
             "guarantee_cost": outcome.cash + outcome.penalty - from_account,
@@ -27,5 +29,9 @@ class Itemised(Ledger):
         return [*super().cash(event, outcome, state), *(items.get(name, 0.0) for name in PARTS + INSURER)]
 
     def fee_rates(self, fee: float) -> Sequence[float]:
-        rates = {"management_fees": self.policy.contract.management_fee, "fee_income": fee}
+        rates = {"management_fees": self.policy.contract.management_fee, "fee_income": self.policy.fee_on_account(fee)}
         return [*super().fee_rates(fee), *(rates.get(name, 0.0) for name in PARTS + INSURER)]
+
+    def charge_entries(self, charge: Array) -> Sequence[Array]:
+        items = {"fee_income": np.maximum(charge, 0), "guarantee_cost": np.maximum(-charge, 0)}
+        return [items.get(name, 0.0) for name in self.names]

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from gmwb_core import AccuracyWarning, Array, HasTransform, InputError, Model, Result, Source
-from gmwb_core.numerics import resolve, single_threaded_blas
+from gmwb_core.numerics import for_any_fee, resolve, single_threaded_blas
 
 from ._ledger import PARTS
 from ._solving import as_case
@@ -91,7 +91,7 @@ def plot_fee_curve(case: Source, fair_fee: float | None = None) -> Any:
     fees = np.linspace(0, min(max(2 * (fair_fee or 0), 1.5 * own, 0.01), 0.98 - policy.contract.management_fee), 9)
     with single_threaded_blas(), warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
-        valuer = solver.prepare(policy)
+        valuer = for_any_fee(solver, policy)
         figures = [valuer.solve(fee).figures for fee in fees.tolist()]
     axes.plot(1e4 * fees, [own["value"] for own in figures], color=BLUE, marker="o", label="value")
     if policy.holder_view:

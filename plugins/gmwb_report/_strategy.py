@@ -104,7 +104,7 @@ class StrategyMap:
         if len(nodes) > 1 and not levels[0] <= points["factor"].min() <= points["factor"].max() <= levels[-1]:
             raise InputError(f"factor: at time {time:g} the grid covers {levels[0]:.4g} to {levels[-1]:.4g} only")
         entered = policy.enter({name: x for name, x in points.items() if name != "factor"}, 0.0)
-        self.rule.surface.check_covers(entered.state)
+        self.rule.surface.check_covers(entered.state, entered.scale)
         flat = {name: x + 0 * points["factor"] for name, x in {**entered.state, "scale": entered.scale}.items()}
         flat["factor"] = np.interp(points["factor"], levels, nodes)
         pieces = [
@@ -120,7 +120,7 @@ class StrategyMap:
         decision = self.rule.decide(index, arrived, factor)
         found = {"withdrawal": 0 * scale, "surrender": 0 * scale, "value": scale * decision.values[-1]}
         for choice in decision.choices:
-            share = 1.0 if choice.probability is None else choice.probability
+            share = choice.share
             name, amount = (
                 (choice.alternative, 1.0) if choice.alternative else ("withdrawal", scale * choice.withdrawal)
             )

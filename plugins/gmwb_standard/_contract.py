@@ -103,5 +103,5 @@ class GMWB(Contract):
         if self.final_benefit == "instalment":
             floor = self.guaranteed(state, date)
         elif self.final_benefit == "penalised":
-            floor = floor - date.penalty * np.maximum(floor - date.guaranteed, 0)
+            floor = floor - date.penalty * np.maximum(floor - full_instalment(state, date), 0)
         return Outcome.final(state, np.maximum(state["account"], floor))

@@ -71,7 +71,7 @@ class StepUp(Rider):
 
     def withdrawals(self, state: State, date: Date, nodes: Mapping[str, Array]) -> Sequence[Array]:
         """Where the account will set the new base, the amounts that land it on a corner."""
-        if self.order == "before" or not date.anniversary or not date.guaranteed:
+        if self.order == "before" or len(nodes["benefit"]) < 3 or not date.anniversary or not date.guaranteed:
             return ()
         account, benefit = state["account"], state["benefit"]
         above = np.where(account > benefit, account, np.nan)

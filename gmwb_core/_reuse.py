@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar, cast
 
-from .._rules import Date
+from ._rules import Date
 
 _T = TypeVar("_T")
 _Reads = dict[tuple[str, tuple[Any, ...] | None], Any]
@@ -15,6 +15,11 @@ class _Watched:
     def __init__(self, date: Date, reads: _Reads) -> None:
         self._date, self._reads = date, reads
 
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """So that `attrs.evolve` and `isinstance` take it for a date. A copy reads every field."""
+        return Date
+
     def __getattr__(self, name: str) -> Any:
         answer = getattr(self._date, name)
         if not callable(answer):
@@ -23,7 +28,10 @@ class _Watched:
 
         def method(*arguments: Any, **named: Any) -> Any:
             result = answer(*arguments, **named)
-            self._reads[name, (*arguments, *named.values())] = result
+            try:
+                self._reads[name, (arguments, tuple(named.items()))] = result
+            except TypeError:  # a question with an array or a list in it cannot be put again
+                self._reads.update({(field, None): getattr(self._date, field) for field in ("time", "period", "age")})
             return result
 
         return method
@@ -31,10 +39,16 @@ class _Watched:
 
 def _answers_alike(date: Date, reads: _Reads) -> bool:
     for (name, arguments), answer in reads.items():
-        own = getattr(date, name) if arguments is None else getattr(date, name)(*arguments)
+        own = getattr(date, name)
+        if arguments is not None:
+            own = own(*arguments[0], **dict(arguments[1])) if arguments[1] else own(*arguments[0])
         if own is not answer and own != answer:
             return False
     return True
+
+
+# Dates that are told apart mostly stay so, and searching them all would cost the square of their number.
+_RECENT = 64
 
 
 class DateMemo(Generic[_T]):
@@ -45,7 +59,7 @@ class DateMemo(Generic[_T]):
 
     def get(self, inputs: Hashable, date: Date, compute: Callable[[Date], _T]) -> _T:
         known = self._known.setdefault(inputs, [])
-        for reads, result in reversed(known[-64:]):
+        for reads, result in reversed(known[-_RECENT:]):
             if _answers_alike(date, reads):
                 return result
         reads = {}
