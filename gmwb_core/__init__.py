@@ -3,25 +3,35 @@
 Everything in `__all__` is public, as are the modules `commands`, `hooks`, `numerics`, `tables` and `testing`.
 """
 
-from ._behaviour import Behaviour, Menu
-from ._case import Case
-from ._component import Component
-from ._contract import Contract, Outlook, Rider
-from ._curve import Curve
-from ._errors import AccuracyWarning, InputError, NoFairFeeError
-from ._keys import Schedule, key
-from ._lattice import DiscreteModel, Lattice
-from ._levy import LevyModel
-from ._loading import Source, load_case
-from ._model import Coefficients, Draws, Factor, HasDiffusion, HasGaussianLaw, HasSampler, HasTransform, Model, Move
-from ._mortality import Mortality
-from ._policy import Period, Policy
-from ._registry import Registry, default_registry, register
-from ._results import Result, load_result
-from ._rules import Choice, Date, Outcome, Variable
-from ._solver import Solution, Solver, Valuer
-from ._types import Array, State
-from ._valuation import fair_fee, greeks, value
+from ._base.component import Component
+from ._base.errors import AccuracyWarning, InputError, NoFairFeeError
+from ._base.keys import Schedule, key
+from ._base.types import Array, State
+from ._case.case import Case
+from ._case.loading import Source, load_case
+from ._case.policy import Period, Policy
+from ._case.registry import Registry, default_registry, register
+from ._case.results import Result, load_result
+from ._case.solver import Solution, Solver, Valuer
+from ._parts.behaviour import Behaviour, Menu
+from ._parts.contract import Contract, Outlook, Rider
+from ._parts.curve import Curve
+from ._parts.lattice import DiscreteModel, Lattice
+from ._parts.levy import LevyModel
+from ._parts.model import (
+    Coefficients,
+    Draws,
+    Factor,
+    HasDiffusion,
+    HasGaussianLaw,
+    HasSampler,
+    HasTransform,
+    Model,
+    Move,
+)
+from ._parts.mortality import Mortality
+from ._parts.rules import Choice, Date, Outcome, Variable
+from ._valuing.valuation import fair_fee, greeks, value
 from .hooks import hookimpl
 
 __all__ = [

@@ -9,9 +9,9 @@ from typing import Annotated, Any, TypeVar
 
 from cyclopts import Parameter
 
-from ._case import Case
-from ._errors import InputError
-from ._loading import load_case, parse_settings
+from ._base.errors import InputError
+from ._case.case import Case
+from ._case.loading import load_case, parse_settings
 
 __all__ = ["AsJson", "CaseFile", "Settings", "parse_settings", "print_json", "print_table", "run_on", "tell"]
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from ._component import Component
+    from ._base.component import Component
 
 # A plugin states the version that it was written for as `GMWB_INTERFACE`.
 INTERFACE_VERSION = 1

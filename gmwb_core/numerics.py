@@ -1,24 +1,24 @@
 """Shared numerics, for the authors of solvers and lattices."""
 
-from ._any_fee import for_any_fee
-from ._branches import moment_matched
-from ._compiling import compiled
-from ._continuous import ContinuousLimit, continuous_objection
-from ._draws import BatchDraws, bridge
-from ._errors import TooLargeError
+from ._base.compiling import compiled
+from ._base.errors import TooLargeError
+from ._base.interpolation import interpolation_matrix
+from ._base.matrices import expm
+from ._base.progress import progress
+from ._base.threads import core_count, one_core, parallel_map, single_threaded_blas
+from ._case.proportion import money_keys, scales_with_premium
 from ._grid.ledger import Ledger
 from ._grid.solver import GridSolver
 from ._grid.span import Span
 from ._grid.stepper import DirectLaw, Stepper
-from ._interpolation import interpolation_matrix
-from ._matrices import expm
-from ._paths import Event, Paths, simulate
-from ._progress import progress
-from ._proportion import money_keys, scales_with_premium
-from ._strategy import Decision, Strategy, blank_surface
-from ._threads import core_count, one_core, parallel_map, single_threaded_blas
-from ._tree import Tree, TreeLattice, diffusion_levels, diffusion_objection
-from ._valuation import model_slope, resolve, result_of
+from ._paths.draws import BatchDraws, bridge
+from ._paths.paths import Event, Paths, simulate
+from ._paths.strategy import Decision, Strategy, blank_surface
+from ._trees.branches import moment_matched
+from ._trees.tree import Tree, TreeLattice, diffusion_levels, diffusion_objection
+from ._valuing.any_fee import for_any_fee
+from ._valuing.continuous import ContinuousLimit, continuous_objection
+from ._valuing.valuation import model_slope, resolve, result_of
 
 __all__ = [
     "BatchDraws",

@@ -1,11 +1,11 @@
 """Reading and writing users' files, for the authors of plugins."""
 
-from ._cells import Spelling, as_text, date_order, date_readings, plain_name
-from ._errors import require, suggest
-from ._loading import parse_value, read_component, read_tables
-from ._output import check_output, csv_cell, written_whole
-from ._tables import Row, Table
-from ._text import cached_by_file, read_text, starts_like_markup
+from ._base.errors import require, suggest
+from ._case.loading import parse_value, read_component, read_tables
+from ._files.cells import Spelling, as_text, date_order, date_readings, plain_name
+from ._files.output import check_output, csv_cell, written_whole
+from ._files.tables import Row, Table
+from ._files.text import cached_by_file, read_text, starts_like_markup
 
 __all__ = [
     "Row",

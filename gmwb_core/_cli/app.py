@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 from cyclopts import App, CycloptsError
 
-from .. import _progress
-from .._errors import AccuracyWarning, InputError
-from .._registry import default_registry
+from .._base import progress
+from .._base.errors import AccuracyWarning, InputError
+from .._case.registry import default_registry
 from ..commands import tell
 from . import builtin
 from .bar import Bar
@@ -43,8 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    watching = _progress.listener.set(Bar() if sys.stderr.isatty() else None)
-    announcing = _progress.announcer.set(lambda message: tell("note", message))
+    watching = progress.listener.set(Bar() if sys.stderr.isatty() else None)
+    announcing = progress.announcer.set(lambda message: tell("note", message))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # results carry it as a note
@@ -65,6 +65,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         tell("error", ". ".join([cause.rstrip("."), *getattr(error, "__notes__", ())]))
         return 1
     finally:
-        _progress.listener.reset(watching)
-        _progress.announcer.reset(announcing)
+        progress.listener.reset(watching)
+        progress.announcer.reset(announcing)
     return status or 0

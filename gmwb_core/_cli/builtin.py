@@ -5,11 +5,11 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from .. import _valuation
-from .._errors import InputError, suggest
-from .._reference import keys_of, summary
-from .._registry import default_registry
-from .._results import Result
+from .._base.errors import InputError, suggest
+from .._case.reference import keys_of, summary
+from .._case.registry import default_registry
+from .._case.results import Result
+from .._valuing import valuation
 from ..commands import AsJson, CaseFile, Settings, print_json, print_table, run_on, tell
 
 
@@ -25,17 +25,17 @@ def _report(call: Callable[..., Result], case: CaseFile, settings: Settings, jso
 
 def value(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
     """The present value of all that the contract pays."""
-    _report(_valuation.value, case, settings, json)
+    _report(valuation.value, case, settings, json)
 
 
 def fee(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
     """The fee at which the value equals the account."""
-    _report(_valuation.fair_fee, case, settings, json)
+    _report(valuation.fair_fee, case, settings, json)
 
 
 def greeks(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
     """Delta, gamma, vega and rho."""
-    _report(_valuation.greeks, case, settings, json)
+    _report(valuation.greeks, case, settings, json)
 
 
 def plugins(

@@ -7,9 +7,9 @@ import math
 import attrs
 import numpy as np
 
-from .._policy import Policy
-from .._rules import Variable
-from .._types import Array
+from .._base.types import Array
+from .._case.policy import Policy
+from .._parts.rules import Variable
 from .layout import Layout
 from .span import LEVEL_RATIO, Span
 

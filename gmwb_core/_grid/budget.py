@@ -8,7 +8,7 @@ import math
 
 import attrs
 
-from .._errors import TooLargeError
+from .._base.errors import TooLargeError
 from .ledger import Ledger
 
 # Value arrays alive at once in a step: the values, the continuation, the next values, and a stepper's two.

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._errors import TooLargeError
-from .._rules import Choice, Date
-from .._types import Array, State
+from .._base.errors import TooLargeError
+from .._base.types import Array, State
+from .._parts.rules import Choice, Date
 from .ledger import Ledger
 from .stencil import Batch, points_of
 

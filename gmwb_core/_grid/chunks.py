@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import attrs
 import numpy as np
 
-from .._errors import InputError
-from .._rules import Date
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
+from .._parts.rules import Date
 from .axes import distinct
 from .choices import evaluate_choices
 from .grid import Grid

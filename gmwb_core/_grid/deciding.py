@@ -7,8 +7,8 @@ vector lanes, so loads may run past a row's end, and `ahead` needs WIDTH spare d
 import numpy as np
 from numba import njit
 
-from .._intervals import inlined, kernel
-from .._types import Array
+from .._base.intervals import inlined, kernel
+from .._base.types import Array
 from .lanes import WIDTH, lane, load, spread, store, where_greater
 from .records import CLOSED, ENDED, JumpPlaces, RowChoices, Stencil
 

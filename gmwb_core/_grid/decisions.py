@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from .._threads import parallel_map
-from .._types import Array
+from .._base.threads import parallel_map
+from .._base.types import Array
 from .budget import Meter
 from .chunks import Chunk, ChunkBuilder
 from .stencil import blank_marks

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._errors import TooLargeError
-from .._rules import read_only
-from .._types import Array, State
+from .._base.errors import TooLargeError
+from .._base.types import Array, State
+from .._parts.rules import read_only
 from .axes import Axis
 from .records import PackedAxes
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 import numpy as np
 
-from .._model import Model
-from .._policy import Period, Policy
-from .._progress import progress
-from .._threads import parallel_map
-from .._types import Array
+from .._base.progress import progress
+from .._base.threads import parallel_map
+from .._base.types import Array
+from .._case.policy import Period, Policy
+from .._parts.model import Model
 from . import deciding
 from .chunks import Chunk
 from .decisions import Decisions

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._policy import Policy
-from .._types import Array
+from .._base.types import Array
+from .._case.policy import Policy
 from .locating import mark_steps
 from .records import JumpPlaces
 from .stencil import Batch

@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .._progress import watch_compiler
+from .._base.progress import watch_compiler
 
 watch_compiler()
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from .._policy import Policy
-from .._reuse import DateMemo
-from .._rules import Date
-from .._types import Array
+from .._base.types import Array
+from .._case.policy import Policy
+from .._case.reuse import DateMemo
+from .._parts.rules import Date
 
 # A variable with more exact levels than this, besides one for each date, is cheaper as a continuum.
 _MOST_FOUND = 64

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._policy import Policy
-from .._rules import Outcome
-from .._types import Array, State
+from .._base.types import Array, State
+from .._case.policy import Policy
+from .._parts.rules import Outcome
 
 
 class Ledger:

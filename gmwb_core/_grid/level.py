@@ -6,9 +6,9 @@ from typing import Generic, Protocol, TypeVar
 import attrs
 import numpy as np
 
-from .._errors import InputError
-from .._model import Factor
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
+from .._parts.model import Factor
 from .axes import axis_of
 from .budget import Budget, Meter
 from .grid import Grid

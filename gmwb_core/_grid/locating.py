@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._intervals import inlined, interval_of, kernel
-from .._types import Array
+from .._base.intervals import inlined, interval_of, kernel
+from .._base.types import Array
 from .records import ABOVE_TOP, CLOSED, ENDED, INVALID, OFF_NODE, Marks, NextStates, PackedAxes, Stencil
 
 # What rounding can take below 0, as a share of the first cell or of a scale of one.

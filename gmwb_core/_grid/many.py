@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from .._model import Model
-from .._policy import Policy
-from .._rules import INSTANT, Outcome
-from .._types import Array
-from .._valuation import model_slope
+from .._base.types import Array
+from .._case.policy import Policy
+from .._parts.model import Model
+from .._parts.rules import INSTANT, Outcome
+from .._valuing.valuation import model_slope
 from .layout import first_layout
 from .refinement import GridValuer
 from .surface import Lookup

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from .._contract import Rider
-from .._policy import Period
-from .._threads import parallel_map
-from .._types import Array
+from .._base.threads import parallel_map
+from .._base.types import Array
+from .._case.policy import Period
+from .._parts.contract import Rider
 from .shortfall import ROWS, Shortfall
 from .stepper import Stepper
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._errors import InputError
-from .._rules import Date
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
+from .._parts.rules import Date
 from .chunks import check_span
 from .deciding import mend_jumps
 from .grid import Grid

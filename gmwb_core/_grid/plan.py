@@ -6,10 +6,10 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from .._reuse import DateMemo
-from .._rules import Date
-from .._threads import parallel_map
-from .._types import Array
+from .._base.threads import parallel_map
+from .._base.types import Array
+from .._case.reuse import DateMemo
+from .._parts.rules import Date
 from .budget import Meter
 from .chunks import ChunkBuilder, NewLandings
 from .decisions import CHUNK_OUTCOMES, Decisions, DecisionsBuilder

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._types import Array
+from .._base.types import Array
 
 # In place of a stencil's cell: the choice ends the contract; it is not open in that state.
 ENDED, CLOSED = -1, -2

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from .._errors import TooLargeError
-from .._interpolation import interpolation_matrix
-from .._model import Model
-from .._policy import Policy
-from .._solver import Solution, Valuer
-from .._types import Array
+from .._base.errors import TooLargeError
+from .._base.interpolation import interpolation_matrix
+from .._base.types import Array
+from .._case.policy import Policy
+from .._case.solver import Solution, Valuer
+from .._parts.model import Model
 from .budget import Budget
 from .induction import Induction
 from .layout import Layout, first_layout

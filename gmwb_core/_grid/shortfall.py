@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
-from .._compiling import compiled
-from .._types import Array
+from .._base.compiling import compiled
+from .._base.types import Array
 from .lanes import WIDTH, aligned_zeros, load, spread, store, where_greater
 from .stepper import DirectLaw
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import attrs
 
-from .._continuous import ContinuousLimit, continuous_objection
-from .._keys import key
-from .._model import Model
-from .._policy import Policy
-from .._solver import Solver, Valuer
-from .._types import Array
+from .._base.keys import key
+from .._base.types import Array
+from .._case.policy import Policy
+from .._case.solver import Solver, Valuer
+from .._parts.model import Model
+from .._valuing.continuous import ContinuousLimit, continuous_objection
 from .ledger import Ledger
 from .span import Span
 from .stepper import Stepper

@@ -9,8 +9,8 @@ import math
 import attrs
 import numpy as np
 
-from .._policy import Policy
-from .._types import Array
+from .._base.types import Array
+from .._case.policy import Policy
 from .layout import Layout
 
 # Three levels then cost about twice the finest, and their errors still differ enough to be told apart.

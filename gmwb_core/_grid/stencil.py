@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from .._errors import InputError
-from .._rules import Outcome
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
+from .._parts.rules import Outcome
 from .grid import Grid
 from .locating import locate
 from .records import INVALID, Marks, NextStates, Stencil

@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._model import Factor
-from .._policy import Period
-from .._types import Array
+from .._base.types import Array
+from .._case.policy import Period
+from .._parts.model import Factor
 
 
 @attrs.frozen(eq=False)

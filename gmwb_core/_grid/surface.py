@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from .._errors import InputError
-from .._interpolation import interpolation_matrix
-from .._model import Factor
-from .._policy import Policy
-from .._rules import Outcome
-from .._types import Array
+from .._base.errors import InputError
+from .._base.interpolation import interpolation_matrix
+from .._base.types import Array
+from .._case.policy import Policy
+from .._parts.model import Factor
+from .._parts.rules import Outcome
 from .budget import Budget
 from .deciding import look_up
 from .grid import Grid

@@ -5,12 +5,12 @@ from typing import Any
 
 import attrs
 
-from .._case import Case
-from .._component import Component
-from .._errors import InputError
-from .._keys import declared
-from .._loading import load_case, read_component
-from .._registry import usable
+from .._base.component import Component
+from .._base.errors import InputError
+from .._base.keys import declared
+from .._case.case import Case
+from .._case.loading import load_case, read_component
+from .._case.registry import usable
 
 _TRIAL_CASE = {
     "contract": {"maturity": 5, "frequency": 2, "penalty": 0.1, "fee": 0.01},

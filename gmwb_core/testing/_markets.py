@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._component import Component
-from .._draws import BatchDraws
-from .._lattice import Lattice
-from .._levy import LevyModel
-from .._model import Factor, HasDiffusion, HasGaussianLaw, HasSampler, HasTransform, Model, Move
-from .._types import Array
+from .._base.component import Component
+from .._base.types import Array
+from .._parts.lattice import Lattice
+from .._parts.levy import LevyModel
+from .._parts.model import Factor, HasDiffusion, HasGaussianLaw, HasSampler, HasTransform, Model, Move
+from .._paths.draws import BatchDraws
 from ._common import check_component, expect
 
 _YEARS = 2.0

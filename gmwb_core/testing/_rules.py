@@ -6,16 +6,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._behaviour import Behaviour
-from .._case import Case
-from .._component import Component
-from .._contract import Contract, Rider
-from .._errors import InputError
-from .._policy import Policy
-from .._registry import default_registry
-from .._rules import Date, Outcome
-from .._types import Array, State
-from .._valuation import resolve
+from .._base.component import Component
+from .._base.errors import InputError
+from .._base.types import Array, State
+from .._case.case import Case
+from .._case.policy import Policy
+from .._case.registry import default_registry
+from .._parts.behaviour import Behaviour
+from .._parts.contract import Contract, Rider
+from .._parts.rules import Date, Outcome
+from .._valuing.valuation import resolve
 from ._common import ConformanceError, check_component, expect, trial_case
 
 _POINTS = 6

@@ -6,10 +6,10 @@ import warnings
 
 import attrs
 
-from .._errors import AccuracyWarning
-from .._loading import load_case
-from .._solver import Solver
-from .._valuation import resolve, value
+from .._base.errors import AccuracyWarning
+from .._case.loading import load_case
+from .._case.solver import Solver
+from .._valuing.valuation import resolve, value
 from ._common import check_component, expect
 
 _RATE, _VOLATILITY, _FEE, _YEARS = 0.03, 0.2, 0.01, 2

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from .._errors import require
+from .._base.errors import require
 from ._common import ConformanceError
 
 # Enough digits that the derived formula itself loses nothing to cancellation.

@@ -1,0 +1,1 @@
+"""Types, errors, keys and small numerical tools, which know nothing of annuities."""

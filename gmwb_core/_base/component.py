@@ -1,0 +1,72 @@
+"""The base of everything that a table of the case file describes."""
+
+import datetime
+from pathlib import Path
+from typing import Any, ClassVar, NoReturn
+
+import attrs
+
+from .errors import InputError
+from .keys import checked, declared, unusual
+
+
+@attrs.frozen(kw_only=True)
+class Component:
+    """A frozen attrs class whose fields are the keys of its table, checked alike from Python and from a file."""
+
+    role: ClassVar[str]
+    kind: ClassVar[str]
+
+    def __attrs_post_init__(self) -> None:
+        for name, (field, allowed) in declared(type(self)).items():
+            value = checked(f"{self.section()}.{name}", getattr(self, name), allowed, field.metadata)
+            object.__setattr__(self, name, value)
+        self.check()
+
+    @classmethod
+    def section(cls) -> str:
+        """The name of this component's table in a case file."""
+        return cls.role
+
+    def check(self) -> None:
+        """Refuse combinations of keys that make no sense. Types and ranges have been checked already."""
+
+    def input_notes(self) -> list[str]:
+        """What every result should say of this component's keys and files. An override adds to these."""
+        notes = []
+        for name, (field, _) in declared(type(self)).items():
+            value = getattr(self, name)
+            if isinstance(value, Component):
+                notes += value.input_notes()
+            elif note := unusual(f"{self.section()}.{name}", value, field.metadata):
+                notes.append(note)
+        return notes
+
+    def refuse(self, name: str, cause: str) -> NoReturn:
+        """Raise the error for a bad key."""
+        raise InputError(f"{self.section()}.{name}: {cause}")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table that describes this component, defaults included."""
+        values = {name: getattr(self, name) for name in declared(type(self))}
+        return {"kind": self.kind} | {name: _plain(value) for name, value in values.items() if value is not None}
+
+
+def files_of(component: Component) -> list[Path]:
+    """The files that a component's keys name, and those of the components inside it."""
+    files: list[Path] = []
+    for name in declared(type(component)):
+        value = getattr(component, name)
+        for entry in value if isinstance(value, tuple) else (value,):
+            files += files_of(entry) if isinstance(entry, Component) else [entry] * isinstance(entry, Path)
+    return files
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Component):
+        return value.to_dict()
+    if isinstance(value, tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, Path):
+        return str(value.absolute())
+    return value.isoformat() if isinstance(value, datetime.date) else value

@@ -1,0 +1,51 @@
+"""A contract's dates, each with the terms that the contract and its riders give it."""
+
+import itertools
+import math
+
+from .._base.errors import InputError
+from .._parts.contract import Contract, Rider
+from .._parts.rules import INSTANT, Date
+from .case import Case
+
+MOST_DATES = 10_000
+
+
+def contract_dates(case: Case, dates_a_year: int | None) -> list[Date]:
+    """Every date from inception; for a continuous contract, `dates_a_year` of them from the state's time on."""
+    contract, now = case.contract, case.state.get("time", 0.0)
+    age = case.mortality.contract_age if case.mortality else None
+    term = contract.term(age)
+    if now >= term - INSTANT:
+        raise InputError(f"state.time: {now:.10g} is not before the contract's last date, at {term:g} years")
+    frequency = contract.frequency
+    times = _stand_in_times(now, term, dates_a_year or 1) if frequency == "continuous" else _times(term, frequency)
+    parts: tuple[Contract | Rider, ...] = (contract, *case.riders)
+    dates = []
+    for time, period in times:
+        date = Date(contract=contract, time=time, period=period, maturity=term, age=None if age is None else age + time)
+        for part in parts:
+            date = part.terms(date)
+            if not isinstance(date, Date) or (date.time, date.period) != (time, period):
+                raise InputError(f"{part.section()}: its terms must return the date, with time and period unchanged")
+        dates.append(date)
+    return dates
+
+
+def _times(term: float, frequency: int) -> list[tuple[float, float]]:
+    count = round(term * frequency)
+    if count == 0 or abs(count / frequency - term) > INSTANT:
+        raise InputError(
+            f"contract.maturity: {term:g} years is not a whole number of periods at {frequency} a year; "
+            "change it or contract.frequency"
+        )
+    if count > MOST_DATES:
+        raise InputError(f"contract.frequency: gives {count:,} dates, and the limit is {MOST_DATES:,}")
+    return [(n / frequency, 1 / frequency) for n in range(1, count + 1)]
+
+
+def _stand_in_times(now: float, term: float, count: int) -> list[tuple[float, float]]:
+    """That many even steps in each policy year, or in what is left of one."""
+    marks = [now, *(t for t in range(math.ceil(term - INSTANT)) if t > now + INSTANT), term]
+    spans = [(start, round((end - start) / count, 12)) for start, end in itertools.pairwise(marks)]
+    return [(start + step * n, step) for start, step in spans for n in range(1, count + 1)]

@@ -1,0 +1,87 @@
+"""A case: one valuation, as a frozen bundle of components."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import attrs
+
+from .._base.component import Component, files_of
+from .._base.errors import InputError
+from .._base.keys import Limits, checked
+from .._parts.behaviour import Behaviour
+from .._parts.contract import Contract, Rider
+from .._parts.lattice import Lattice
+from .._parts.model import Model
+from .._parts.mortality import Mortality
+from .solver import Solver
+
+FORMAT = 1
+_AMOUNT = {"limits": Limits(at_least=0, at_most=1e18), "unit": ""}
+_ACCURACY = Literal["fast", "standard", "fine"]
+
+
+def _ordered(riders: Iterable[Rider]) -> tuple[Rider, ...]:
+    riders = (riders,) if isinstance(riders, Rider) else tuple(riders)
+    for rider in riders:
+        checked("riders", rider, (Rider,), {})
+    kinds = [rider.kind for rider in riders]
+    for kind in kinds:
+        if kinds.count(kind) > 1:
+            raise InputError(f"riders.{kind}: given twice")
+    return tuple(sorted(riders, key=lambda rider: (rider.phase, rider.kind)))
+
+
+def _amounts(state: Mapping[str, float] | None) -> dict[str, float]:
+    table = checked("state", state or {}, (dict, Mapping), {})
+    return {name: checked(f"state.{name}", amount, (float,), _AMOUNT) for name, amount in table.items()}
+
+
+@attrs.frozen(kw_only=True)
+class Case:
+    """Contract, riders, model and behaviour, and optionally mortality, a state in force, a solver and a lattice.
+
+    Without `behaviour` the holder is static. Without `solver` the fastest that fits is used, at `accuracy`.
+    """
+
+    contract: Contract
+    model: Model
+    behaviour: Behaviour | None = None
+    riders: tuple[Rider, ...] = attrs.field(default=(), converter=_ordered)
+    mortality: Mortality | None = None
+    state: Mapping[str, float] = attrs.field(default=None, converter=_amounts, hash=False)
+    solver: Solver | None = None
+    lattice: Lattice | None = None
+    accuracy: _ACCURACY | None = None
+
+    def __attrs_post_init__(self) -> None:
+        checked("contract", self.contract, (Contract,), {})
+        checked("model", self.model, (Model,), {})
+        for role in (Behaviour, Mortality, Solver, Lattice):
+            checked(role.role, getattr(self, role.role), (role, type(None)), {})
+        checked("solver.accuracy", self.accuracy, (_ACCURACY, type(None)), {})
+        for rider in self.riders:
+            rider.check_case(self)
+
+    def components(self) -> list[Component]:
+        """The contract, the riders, and every other part that is given."""
+        others = (self.model, self.behaviour, self.mortality, self.solver, self.lattice)
+        return [self.contract, *self.riders, *(part for part in others if part is not None)]
+
+    def files(self) -> list[Path]:
+        """Every data file that the case names."""
+        return [path for part in self.components() for path in files_of(part)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The case file's structure, with every default written out. `load_case` reads it back."""
+        tables: dict[str, Any] = {"format": FORMAT}
+        for name in ("contract", "model", "behaviour", "mortality", "solver", "lattice"):
+            if isinstance(component := getattr(self, name), Component):
+                tables[name] = component.to_dict()
+        if self.riders:
+            tables["riders"] = {table.pop("kind"): table for table in (rider.to_dict() for rider in self.riders)}
+        if self.state:
+            tables["state"] = dict(self.state)
+        if self.accuracy:
+            tables["solver"] = tables.get("solver", {}) | {"accuracy": self.accuracy}
+        return tables

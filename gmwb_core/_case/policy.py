@@ -1,0 +1,121 @@
+"""A case resolved into what solvers need: its dates, its starting state, and the rules with all riders applied."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import attrs
+
+from .._base.errors import InputError
+from .._parts.contract import Rider
+from .._parts.curve import Curve
+from .._parts.model import Model
+from .._parts.rules import INSTANT, Date, Outcome
+from .calendar import contract_dates
+from .case import Case
+from .proportion import check_proportion
+from .rulebook import Rulebook
+from .state import anchor_of, declared_variables, given_state
+
+
+@attrs.frozen
+class Period:
+    """The deterministic side of the time up to a date."""
+
+    years: float
+    discount: float
+    log_growth: float  # of the account: rate less dividends and fees
+    fee_annuity: float  # the fees' present value, per unit of account and of fee rate
+
+
+class Policy(Rulebook):
+    """The rules and dates of a case. `dates` are those still to come; the last is maturity.
+
+    A continuous contract has no dates of its own, and is given `dates_a_year` of them.
+    """
+
+    def __init__(self, case: Case, dates_a_year: int | None = None) -> None:
+        if case.behaviour is None:
+            raise InputError("behaviour: is missing")
+        every_date = contract_dates(case, dates_a_year)
+        variables = declared_variables(case, every_date)
+        super().__init__(case.contract, case.riders, case.behaviour, variables, anchor_of(case, variables))
+        self.case, self.model, self._dates_a_year = case, case.model, dates_a_year
+        self.time = case.state.get("time", 0.0)
+        self.continuous = self.contract.frequency == "continuous"
+        self.dates = [date for date in every_date if date.time > self.time + INSTANT]
+        self.state = given_state(case, variables, self.anchor)
+        self.account = self.state["account"]
+        self.size = max(self.contract.premium, self.account)
+        self.horizon = self.dates[-1].time - self.time
+        self.nonlinear_rider = self._nonlinear_rider()
+        times = [self.time, *(date.time for date in self.dates)]
+        self.deaths = case.mortality.death_probabilities(times) if case.mortality else [0.0] * len(self.dates)
+        note = self.model.rate.cover(self.horizon) if isinstance(self.model.rate, Curve) else None
+        notes = [*([note] if note else []), *(note for part in case.components() for note in part.input_notes())]
+        self.notes = tuple(dict.fromkeys(notes))
+        self._check_needs(every_date)
+        self.period(0, self.contract.fee)
+        if self.anchor:
+            check_proportion(self, self.dates)
+
+    def evolve(self, **changes: Any) -> Self:
+        """The policy of a case with some parts replaced."""
+        return type(self)(attrs.evolve(self.case, **changes), self._dates_a_year)
+
+    def with_account(self, account: float) -> Self:
+        """The same policy with another account today."""
+        return self.evolve(state={**self.case.state, "account": account})
+
+    def with_fee(self, fee: float) -> Self:
+        """The same policy at another guarantee fee."""
+        return self if fee == self.contract.fee else self.evolve(contract=attrs.evolve(self.contract, fee=fee))
+
+    def _nonlinear_rider(self) -> Rider | None:
+        riders = [rider for rider in self.riders if rider.nonlinear]
+        if len(riders) > 1:
+            raise InputError(f"{riders[1].section()}: it and '{riders[0].kind}' both define the holder's valuation")
+        if riders and not riders[0].holder_view:
+            raise InputError(f"{riders[0].section()}: overrides continuation, so its class needs holder_view = True")
+        return riders[0] if riders else None
+
+    def _check_needs(self, dates: Sequence[Date]) -> None:
+        for name in self.behaviour.needs:
+            if not any(name in rider.alternatives(self.state, date) for date in dates for rider in self.riders):
+                raise InputError(
+                    f"behaviour.kind: '{self.behaviour.kind}' needs the {name} rider here; add [riders.{name}]"
+                )
+
+    def years_to(self, index: int) -> float:
+        """The length of the wait for the date of this index, which is shorter for the first if in force."""
+        date = self.dates[index]
+        wait = date.time - self.time
+        return wait if wait < date.period - INSTANT else date.period
+
+    def fee_on_account(self, fee: float) -> float:
+        """The part of the guarantee fee that drags on the account between dates: all of it, or none."""
+        if self.contract.fee_base == "account":
+            return fee
+        if fee != self.contract.fee:
+            raise InputError("contract.fee_base: this fee is charged by the rules, so value policy.with_fee(fee)")
+        return 0.0
+
+    def period(self, index: int, fee: float, model: Model | None = None, years: float | None = None) -> Period:
+        """The time up to the date of this index, or its last `years`."""
+        model, date, fee = model or self.model, self.dates[index], self.fee_on_account(fee)
+        years = years or self.years_to(index)
+        end = date.time - self.time
+        interest = model.rate_integral(end) - model.rate_integral(max(end - years, 0.0))
+        if not math.isfinite(interest):
+            raise InputError(f"model.rate: gives no finite bond price at {end:g} years")
+        growth = self.contract.fee_growth(fee, years, date.period)
+        if not growth > 0:
+            raise InputError("contract.fee: with the management fee it takes the whole account in one period")
+        annuity = self.contract.fee_annuity(fee, model.dividend_yield, years, date.period)
+        return Period(years, math.exp(-interest), interest - model.dividend_yield * years + math.log(growth), annuity)
+
+    @functools.cached_property
+    def start(self) -> Outcome:
+        """This policy's own state, entered."""
+        return self.enter(self.state, self.years_to(0))

@@ -1,0 +1,176 @@
+"""The registry of components, filled from entry points or by hand."""
+
+import difflib
+import functools
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from importlib import metadata
+from typing import Any, Self, TypeVar
+
+import attrs
+import pluggy
+
+from .. import hooks
+from .._base.component import Component
+from .._base.errors import InputError, suggest
+
+_C = TypeVar("_C", bound=type[Component])
+_BY_HAND = "(registered in Python)"
+
+
+@attrs.frozen
+class Entry:
+    """A registered component class and the plugin that brought it."""
+
+    component: type[Component]
+    plugin: str
+
+
+class Registry:
+    """Components by role and kind. A faulty plugin is listed in `problems` and the others keep working."""
+
+    def __init__(self) -> None:
+        self._manager = pluggy.PluginManager("gmwb")
+        self._manager.add_hookspecs(hooks)
+        self._entries: dict[tuple[str, str], list[Entry]] = {}
+        self._faults: list[str] = []
+        self._plugins: dict[str, object] = {}
+        self.versions: dict[str, str] = {}
+
+    @classmethod
+    def from_entry_points(cls, disabled: Iterable[str] = ()) -> Self:
+        """A registry of every installed plugin but the disabled ones."""
+        registry, skipped = cls(), set(disabled)
+        versions: dict[Any, dict[str, str]] = {}
+        for point in sorted(metadata.entry_points(group="gmwb"), key=lambda point: point.name):
+            if point.name in skipped:
+                continue
+            try:
+                plugin = point.load()
+            except (Exception, SystemExit) as error:
+                registry._faults.append(f"plugin '{point.name}' failed to import: {type(error).__name__}: {error}")
+                continue
+            registry.add_plugin(plugin, point.name)
+            if point.dist is not None and point.dist not in versions:
+                versions[point.dist] = {point.dist.name: point.dist.version}
+                registry.versions |= versions[point.dist]
+        return registry
+
+    def add_plugin(self, plugin: object, name: str) -> None:
+        """Take the components and commands of a module or object that implements the hooks."""
+        written_for = getattr(plugin, "GMWB_INTERFACE", 1)
+        if written_for != hooks.INTERFACE_VERSION:
+            self._faults.append(
+                f"plugin '{name}' was written for version {written_for} of the plugin interface, but this gmwb has "
+                f"version {hooks.INTERFACE_VERSION}; install a matching release of one of them"
+            )
+            return
+        components = self._ask(plugin, name, "gmwb_components", usable)
+        if components is None:
+            return
+        self._plugins[name] = plugin
+        if not components and not hasattr(plugin, "gmwb_commands"):
+            self._faults.append(f"plugin '{name}' brings nothing; is its gmwb_components marked with @hookimpl?")
+        for component in components:
+            self._entries.setdefault((component.role, component.kind), []).append(Entry(component, name))
+
+    def _ask(self, plugin: object, name: str, hook: str, vet: Callable[[Any], Any]) -> list[Any] | None:
+        """Call a hook of one plugin alone, so that its parts and its faults carry its name."""
+        try:
+            self._manager.register(plugin)
+            self._manager.check_pending()
+            return [vet(found) for listed in getattr(self._manager.hook, hook)() for found in listed]
+        except Exception as error:
+            self._faults.append(f"plugin '{name}' failed to load: {type(error).__name__}: {error}")
+            return None
+        finally:
+            if self._manager.is_registered(plugin):
+                self._manager.unregister(plugin)
+
+    @functools.cached_property
+    def commands(self) -> dict[str, Callable[..., int | None]]:
+        """The plugins' commands by name, gathered on first use."""
+        commands: dict[str, Callable[..., int | None]] = {}
+        owners: dict[str, str] = {}
+        for name, plugin in self._plugins.items():
+            for title, command in self._ask(plugin, name, "gmwb_commands", lambda f: (f.__name__, f)) or ():
+                if title in owners:
+                    self._faults.append(f"plugins '{owners[title]}' and '{name}' both claim the command '{title}'")
+                    commands.pop(title, None)
+                else:
+                    owners[title], commands[title] = name, command
+        return commands
+
+    def register(self, component: _C) -> _C:
+        """Add one class. Registering its kind again replaces it, as when a notebook cell is run twice."""
+        usable(component)
+        slot = (component.role, component.kind)
+        for entry in self._entries.get(slot, ()):
+            if entry.plugin != _BY_HAND:
+                raise InputError(f"the {slot[0]} '{slot[1]}' already comes from plugin '{entry.plugin}'; rename yours")
+        self._entries[slot] = [Entry(component, _BY_HAND)]
+        return component
+
+    @property
+    def from_plugins_alone(self) -> bool:
+        """Whether no class was registered by hand, so that another process would find the same components."""
+        return all(entry.plugin != _BY_HAND for entry in self.entries())
+
+    @property
+    def problems(self) -> list[str]:
+        """One message for each faulty plugin and each kind that two plugins claim."""
+        return self._faults + [_conflict(entries) for entries in self._entries.values() if len(entries) > 1]
+
+    def entries(self, role: str | None = None) -> list[Entry]:
+        """Every component, or those of one role, sorted by role and kind."""
+        return [entry for slot in sorted(self._entries) if role in (None, slot[0]) for entry in self._entries[slot]]
+
+    def find(self, role: str, kind: str, where: str | None = None) -> Any:
+        """The class of that role and kind. `where` is the key to blame if there is none."""
+        where = where or f"{role}.kind"
+        entries = self._entries.get((role, kind))
+        if not entries:
+            known = (entry.component.kind for entry in self.entries(role))
+            faults = "".join(f" ({fault})" for fault in self._faults)
+            raise InputError(f"{where}: there is no {role} '{kind}'; {suggest(kind, known)}{faults}")
+        if len(entries) > 1:
+            raise InputError(f"{where}: {_conflict(entries)}")
+        return entries[0].component
+
+
+def usable(component: Any) -> Any:
+    """The class, if it can be registered."""
+    if not (inspect.isclass(component) and issubclass(component, Component)):
+        raise InputError(f"{component!r} is not a component class; derive it from Rider, Model or the like")
+    name = component.__name__
+    if not isinstance(getattr(component, "kind", None), str):
+        raise InputError(f'{name} needs a class attribute such as: kind = "my-name"')
+    if "__attrs_attrs__" not in vars(component):
+        raise InputError(f"{name} needs the decorator @attrs.frozen(kw_only=True)")
+    if inspect.isabstract(component):
+        raise InputError(f"{name} does not implement {', '.join(sorted(component.__abstractmethods__))}")  # type: ignore[attr-defined]
+    inherited = [method for base in component.__mro__[1:] for method in vars(base) if method[0] != "_"]
+    for own, member in vars(component).items():
+        if not inspect.isfunction(member) or own in inherited:
+            continue
+        if meant := difflib.get_close_matches(own, [method for method in inherited if method[0] == own[0]], 1, 0.88):
+            raise InputError(f"{name}.{own} would never be called; did you mean '{meant[0]}'?")
+    return component
+
+
+def _conflict(entries: list[Entry]) -> str:
+    plugins = " and ".join(f"'{entry.plugin}'" for entry in entries)
+    component = entries[0].component
+    return f"plugins {plugins} both claim the {component.role} '{component.kind}'; list one in GMWB_DISABLE_PLUGINS"
+
+
+@functools.cache
+def default_registry() -> Registry:
+    """The installed plugins, less those named in the environment variable GMWB_DISABLE_PLUGINS."""
+    return Registry.from_entry_points(os.environ.get("GMWB_DISABLE_PLUGINS", "").replace(",", " ").split())
+
+
+def register(component: _C) -> _C:
+    """Add a class to the default registry, without packaging it. Usable as a decorator."""
+    return default_registry().register(component)

@@ -1,0 +1,72 @@
+"""Work done for one date, reused on every date that the rules cannot tell from it."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, TypeVar, cast
+
+from .._parts.rules import Date
+
+_T = TypeVar("_T")
+_Reads = dict[tuple[str, tuple[Any, ...] | None], Any]
+
+
+class _Watched:
+    """Stands in for a date and notes every question put to it, with the answer."""
+
+    def __init__(self, date: Date, reads: _Reads) -> None:
+        self._date, self._reads = date, reads
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """So that `attrs.evolve` and `isinstance` take it for a date. A copy reads every field."""
+        return Date
+
+    def __getattr__(self, name: str) -> Any:
+        answer = getattr(self._date, name)
+        if not callable(answer):
+            self._reads[name, None] = answer
+            return answer
+
+        def method(*arguments: Any, **named: Any) -> Any:
+            result = answer(*arguments, **named)
+            try:
+                self._reads[name, (arguments, tuple(named.items()))] = result
+            except TypeError:  # a question with an array or a list in it cannot be put again
+                self._reads.update({(field, None): getattr(self._date, field) for field in ("time", "period", "age")})
+            return result
+
+        return method
+
+
+def _answers_alike(date: Date, reads: _Reads) -> bool:
+    for (name, arguments), answer in reads.items():
+        own = getattr(date, name)
+        if arguments is not None:
+            own = own(*arguments[0], **dict(arguments[1])) if arguments[1] else own(*arguments[0])
+        if own is not answer and own != answer:
+            return False
+    return True
+
+
+# Dates that are told apart mostly stay so, and searching them all would cost the square of their number.
+_RECENT = 64
+
+
+class DateMemo(Generic[_T]):
+    """Rules are pure functions, so the same inputs and the same answers from the date give the same result."""
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, list[tuple[_Reads, _T]]] = {}
+
+    def get(self, inputs: Hashable, date: Date, compute: Callable[[Date], _T]) -> _T:
+        known = self._known.setdefault(inputs, [])
+        for reads, result in reversed(known[-_RECENT:]):
+            if _answers_alike(date, reads):
+                return result
+        reads = {}
+        result = compute(cast(Date, _Watched(date, reads)))
+        known.append((reads, result))
+        return result
+
+    def asked(self) -> set[str]:
+        """The names of all that has been read from any date."""
+        return {name for known in self._known.values() for reads, _ in known for name, _ in reads}

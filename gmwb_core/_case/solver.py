@@ -1,0 +1,90 @@
+"""Solvers: numerical methods that turn a policy into a value."""
+
+import abc
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import attrs
+
+from .._base.component import Component
+from .._base.keys import key
+from .._parts.model import Model
+
+if TYPE_CHECKING:
+    from .policy import Policy
+
+# The error aimed at, per unit of premium, and where a state variable is a continuum.
+_TOLERANCES = {"fast": (5e-4, 1e-3), "standard": (5e-5, 2e-4), "fine": (1e-5, 5e-5)}
+_ACCOUNT_BUMP = 0.02
+
+
+@attrs.frozen(kw_only=True)
+class Solution:
+    """What a solver found at one fee."""
+
+    figures: Mapping[str, float]  # "value", and any of "policyholder_value", "lower_bound", "upper_bound"
+    error: float = 0.0
+    tolerance: float = float("inf")  # the error aimed at
+    lattice: str | None = None
+    grid: Mapping[str, Any] = attrs.field(factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def value(self) -> float:
+        return self.figures["value"]
+
+
+@attrs.frozen(kw_only=True)
+class Solver(Component, abc.ABC):
+    """A numerical method. It says beforehand whether it can value a policy."""
+
+    role: ClassVar[str] = "solver"
+    # Of the solvers with no objection, the one with the lowest rank is the default.
+    rank: ClassVar[int] = 100
+
+    accuracy: Literal["fast", "standard", "fine"] = key("How small an error to aim at.", "standard")
+
+    @abc.abstractmethod
+    def objection(self, policy: "Policy") -> str | None:
+        """Why this solver cannot value the policy, or None if it can."""
+
+    @abc.abstractmethod
+    def prepare(self, policy: "Policy") -> "Valuer":
+        """Set up whatever the valuations of this policy at different fees share."""
+
+    def tolerance(self, policy: "Policy", continuum: bool = False) -> float:
+        """The error to aim at, in money."""
+        return _TOLERANCES[self.accuracy][continuum] * policy.size
+
+
+class Valuer(abc.ABC):
+    """One policy, ready to be valued at any fee. Only `solve` is required; the rest are chances to be faster."""
+
+    def __init__(self, solver: Solver, policy: "Policy") -> None:
+        self.solver = solver
+        self.policy = policy
+
+    @abc.abstractmethod
+    def solve(self, fee: float) -> Solution:
+        """The value and its error."""
+
+    def sketch(self, fee: float) -> Solution:
+        """A cheap value that is smooth in the fee, to search on."""
+        return self.solve(fee)
+
+    def revalue(self, fee: float, model: Model) -> float:
+        """The value under a slightly different model, discretised as in the last `solve`."""
+        return self.solver.prepare(self.policy.evolve(model=model)).solve(fee).value
+
+    def revalue_account(self, fee: float, account: float) -> float:
+        """The value with a slightly different account, discretised as in the last `solve`."""
+        return self.solver.prepare(self.policy.with_account(account)).solve(fee).value
+
+    def delta_gamma(self, fee: float) -> tuple[float, float]:
+        """The first two derivatives in the account."""
+        account = self.policy.account
+        bump = _ACCOUNT_BUMP * max(account, 0.01 * self.policy.contract.premium)
+        centre = max(account, bump)
+        down, middle, up = (self.revalue_account(fee, centre + side * bump) for side in (-1, 0, 1))
+        gamma = (up - 2 * middle + down) / bump**2
+        return (up - down) / (2 * bump) + gamma * (account - centre), gamma

@@ -1,0 +1,1 @@
+"""The interfaces that plugins implement: contracts, riders, behaviours, models, curves, mortality and lattices."""

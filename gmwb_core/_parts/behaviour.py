@@ -1,0 +1,48 @@
+"""Behaviours: which of a contract's decisions the holder takes."""
+
+import abc
+from collections.abc import Sequence
+from typing import ClassVar, Protocol
+
+import attrs
+
+from .._base.component import Component
+from .._base.types import Array, State
+from .rules import Choice, Date
+
+
+class Menu(Protocol):
+    """What is open to the holder on a date."""
+
+    @property
+    def guaranteed(self) -> Array:
+        """What can be withdrawn without penalty."""
+
+    @property
+    def limit(self) -> Array:
+        """The largest withdrawal allowed."""
+
+    @property
+    def alternatives(self) -> Sequence[str]:
+        """The names of the decisions that riders offer in place of a withdrawal."""
+
+    def withdrawals(self) -> Sequence[Array]:
+        """Every amount worth trying, the guaranteed one first; NaN in the states where it is closed."""
+
+
+@attrs.frozen(kw_only=True)
+class Behaviour(Component, abc.ABC):
+    """The holder's conduct: a rule, a rule with probabilities, or the best of several choices."""
+
+    role: ClassVar[str] = "behaviour"
+    # True if the holder takes the best of several choices, which needs the value of going on.
+    optimises: ClassVar[bool] = False
+
+    @property
+    def needs(self) -> Sequence[str]:
+        """The alternatives that some rider must offer."""
+        return ()
+
+    @abc.abstractmethod
+    def choices(self, state: State, date: Date, menu: Menu) -> Sequence[Choice]:
+        """One choice, several with probabilities that sum to one, or, if it optimises, several without."""

@@ -1,0 +1,205 @@
+"""Contracts and riders: what happens on a date, in vectorised NumPy, with no knowledge of model or solver."""
+
+import abc
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
+
+import attrs
+import numpy as np
+
+from .._base.component import Component
+from .._base.keys import key
+from .._base.types import Array, State
+from .rules import Date, Outcome, Variable
+
+if TYPE_CHECKING:
+    from .._case.case import Case
+
+
+@attrs.frozen(kw_only=True)
+class Contract(Component, abc.ABC):
+    """The terms of a policy. A state maps "account" and each variable's name to arrays that broadcast together."""
+
+    role: ClassVar[str] = "contract"
+    # A variable that is held at the premium by rescaling the whole state, which saves a dimension.
+    anchor: ClassVar[str | None] = None
+
+    premium: float = key("The account at inception.", 100.0, at_least=1e-6, at_most=1e15, unit="money")
+    frequency: int | Literal["continuous"] = key("Dates a year.", 1, at_least=1, at_most=365)
+    fee: float = key(
+        "The yearly guarantee fee, taken from the account.", 0.0, at_least=0, below=1, unit="decimal", usual=(0, 0.05)
+    )
+    management_fee: float = key(
+        "A yearly fee that is paid away; its present value counts in the value.",
+        0.0,
+        at_least=0,
+        below=0.5,
+        unit="decimal",
+        usual=(0, 0.05),
+    )
+    fee_timing: Literal["continuous", "discrete"] = key(
+        "The account grows by exp(-fees dt), or by (1 - fees dt) at each period's end.", "continuous"
+    )
+    fee_base: Literal["account", "benefit", "greater"] = key(
+        "What the guarantee fee is a share of: A, between dates; or B or max(A, B), charged on each date.", "account"
+    )
+
+    @abc.abstractmethod
+    def term(self, age: float | None) -> float:
+        """Years from inception to the last date, for a holder of this age at inception."""
+
+    @abc.abstractmethod
+    def terms(self, date: Date) -> Date:
+        """The date with its guaranteed amount and penalty filled in."""
+
+    @abc.abstractmethod
+    def variables(self, dates: Sequence[Date]) -> Sequence[Variable]:
+        """The state variables besides the account."""
+
+    @abc.abstractmethod
+    def guaranteed(self, state: State, date: Date) -> Array:
+        """What can be withdrawn without penalty."""
+
+    @abc.abstractmethod
+    def limit(self, state: State, date: Date) -> Array:
+        """The largest withdrawal allowed."""
+
+    @abc.abstractmethod
+    def withdrawals(self, state: State, date: Date, nodes: Mapping[str, Array]) -> Sequence[Array]:
+        """Amounts worth trying besides nothing and the guaranteed one. Those out of bounds or NaN are skipped."""
+
+    @abc.abstractmethod
+    def withdraw(self, state: State, date: Date, amount: Array) -> Outcome:
+        """The payment and next state of a withdrawal before maturity."""
+
+    @abc.abstractmethod
+    def mature(self, state: State, date: Date) -> Outcome:
+        """All that is paid on the last date."""
+
+    def die(self, state: State, date: Date) -> Outcome:
+        """What is paid on the date after a death."""
+        return Outcome.final(state, state["account"])
+
+    @property
+    def charges_on_dates(self) -> bool:
+        """Whether `charge_on_date` can be anything but 0."""
+        return self.fee_base != "account" or type(self).charge_on_date is not Contract.charge_on_date
+
+    def charge_on_date(self, state: State, date: Date) -> Array:
+        """What the insurer takes from the account before anything else on a date, as far as the account holds it."""
+        if self.fee_base == "account":
+            return 0.0
+        if "benefit" not in state:
+            self.refuse("fee_base", f"the '{self.kind}' contract has no state variable named benefit to charge it on")
+        base = state["benefit"] if self.fee_base == "benefit" else np.maximum(state["account"], state["benefit"])
+        return self.fee * date.period * base
+
+    def fee_growth(self, fee: float, years: float, period: float) -> float:
+        """The factor by which fees shrink the account over the last `years` of a period."""
+        fees = fee + self.management_fee
+        return math.exp(-fees * years) if self.fee_timing == "continuous" else 1 - fees * period
+
+    def fee_annuity(self, fee: float, dividend_yield: float, years: float, period: float) -> float:
+        """The present value of the fees of that time, per unit of account and of fee rate."""
+        if self.fee_timing == "discrete":
+            return period * math.exp(-dividend_yield * years)
+        decay = fee + self.management_fee + dividend_yield
+        return -math.expm1(-decay * years) / decay if decay else years
+
+
+class Outlook(Protocol):
+    """The holder's value F on the next date, seen from every node of this one. D is the discount factor."""
+
+    @property
+    def values(self) -> Array:
+        """F at the next date's nodes."""
+
+    @property
+    def bond(self) -> Array:
+        """E[D], which broadcasts against `values`."""
+
+    def expect(self, values: Array) -> Array:
+        """E[D values], for an array shaped like `values`."""
+
+    def shortfall(self, level: Array) -> tuple[Array, Array]:
+        """E[D (level - F)+] and its slope E[D 1{F < level}], where each node has its own level."""
+
+
+@attrs.frozen(kw_only=True)
+class Rider(Component):
+    """A change to a contract's rules. Every method leaves them as they are until it is overridden.
+
+    On a date the order is: `charge_on_date`; death; `before`; the withdrawal or an alternative; `on_withdrawal`;
+    `accrue`. Within each step riders run by rising `phase`.
+    """
+
+    role: ClassVar[str] = "rider"
+    phase: ClassVar[int] = 50
+    anchor: ClassVar[str | None] = None  # as for Contract
+    # True if it sets `holder_cash` or overrides `continuation`, so that the holder has a value of their own.
+    holder_view: ClassVar[bool] = False
+
+    @classmethod
+    def section(cls) -> str:
+        return f"riders.{cls.kind}"
+
+    def check_case(self, case: "Case") -> None:
+        """Refuse a case that this rider makes no sense in."""
+
+    def terms(self, date: Date) -> Date:
+        """Change a date's guaranteed amount or penalty, or close it."""
+        return date
+
+    def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
+        """New state variables, and changed copies of existing ones."""
+        return ()
+
+    def charge_on_date(self, state: State, date: Date) -> Array:
+        """What the insurer takes from the account first of all, on every date. It counts as fee income."""
+        return 0.0
+
+    def before(self, state: State, date: Date) -> State:
+        """Change the state before the holder decides."""
+        return state
+
+    def withdrawals(self, state: State, date: Date, nodes: Mapping[str, Array]) -> Sequence[Array]:
+        """Further amounts that this rider makes worth trying."""
+        return ()
+
+    def alternatives(self, state: State, date: Date) -> Mapping[str, Outcome]:
+        """Named decisions in place of a withdrawal, such as "surrender"."""
+        return {}
+
+    def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        """Change the outcome of a withdrawal, one of nothing included. `state` is the state before it."""
+        return outcome
+
+    def on_alternative(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        """Change the outcome of any rider's alternative."""
+        return outcome
+
+    def on_death(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        """Change what death pays."""
+        return outcome
+
+    def on_maturity(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        """Change what the last date pays."""
+        return outcome
+
+    def accrue(self, state: State, years: float) -> State:
+        """Carry this rider's variables forward to the next date, `years` away."""
+        return state
+
+    def continuation(self, outlook: Outlook) -> Array:
+        """The holder's value just after a date, given their value on the next one."""
+        return outlook.expect(outlook.values)
+
+    @property
+    def nonlinear(self) -> bool:
+        """Whether `continuation` is anything but the discounted expectation."""
+        return type(self).continuation is not Rider.continuation
+
+    def figures(self, contract: Contract, value: float, policyholder_value: float | None) -> Mapping[str, Any]:
+        """Further entries for a result."""
+        return {}

@@ -1,0 +1,30 @@
+"""Yield curves."""
+
+import abc
+from typing import ClassVar
+
+import attrs
+
+from .._base.component import Component
+from .._base.keys import key
+
+
+@attrs.frozen(kw_only=True)
+class Curve(Component, abc.ABC):
+    """Today's term structure of interest rates."""
+
+    role: ClassVar[str] = "curve"
+
+    shift: float = key("Added to every continuous zero rate.", 0.0, at_least=-0.2, at_most=0.2, unit="decimal")
+
+    @classmethod
+    def section(cls) -> str:
+        return "model.rate"
+
+    @abc.abstractmethod
+    def integral(self, years: float) -> float:
+        """The forward rate integrated from today, before `shift`: minus the log of the bond price."""
+
+    def cover(self, years: float) -> str | None:
+        """Refuse a horizon that the curve cannot serve, or return a note on how it is served."""
+        return None

@@ -1,0 +1,35 @@
+"""Lattices: a model made discrete in its factor."""
+
+import abc
+from typing import ClassVar
+
+import attrs
+
+from .._base.component import Component
+from .._base.types import Array
+from .model import Factor, Model
+
+
+class DiscreteModel(abc.ABC):
+    """The nodes of a model's factor, and the law of factor, return and discount from one time to the next."""
+
+    factor: Factor
+
+    @abc.abstractmethod
+    def transform(self, powers: Array, years: float) -> Array:
+        """Entry [p, j, k]: E[D R^powers[p]; the factor ends at node k | it starts at node j]."""
+
+
+@attrs.frozen(kw_only=True)
+class Lattice(Component, abc.ABC):
+    """A way to make a model discrete."""
+
+    role: ClassVar[str] = "lattice"
+
+    @abc.abstractmethod
+    def objection(self, model: Model) -> str | None:
+        """Why this lattice cannot serve the model, or None if it can."""
+
+    @abc.abstractmethod
+    def discretise(self, model: Model, horizon: float, period: float, fineness: float) -> DiscreteModel:
+        """The discrete model for `horizon` years of dates `period` apart. Fineness is 1 at standard accuracy."""

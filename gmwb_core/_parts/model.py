@@ -1,0 +1,173 @@
+"""Market models, and the capabilities by which lattices and solvers use them.
+
+Every model splits the short rate into a deterministic part, `rate_integral`, and a random rest. Capabilities
+describe the rest alone: their discount factor D and fund return R leave out the deterministic rate, dividends and
+fees, which only shift log A and scale the result. So E[D R] = 1, and one law serves every date and fee.
+"""
+
+import abc
+import math
+from typing import ClassVar, Protocol, Self, runtime_checkable
+
+import attrs
+import numpy as np
+
+from .._base.component import Component
+from .._base.keys import declared, key
+from .._base.types import Array
+from .curve import Curve
+
+
+@attrs.frozen(kw_only=True)
+class Model(Component, abc.ABC):
+    """The risk-neutral dynamics of the fund, the short rate and at most one further factor."""
+
+    role: ClassVar[str] = "model"
+    factor_name: ClassVar[str] = "factor"
+
+    rate: float | Curve = key(
+        "A flat, continuously compounded rate, or a curve.",
+        at_least=-0.2,
+        at_most=0.4,
+        unit="decimal",
+        usual=(-0.03, 0.15),
+    )
+    dividend_yield: float = key(
+        "Lowers the account's growth.", 0.0, at_least=-0.2, at_most=0.4, unit="decimal", usual=(-0.03, 0.1)
+    )
+
+    @abc.abstractmethod
+    def deviation(self, years: float) -> float:
+        """Roughly the standard deviation of the log return over that time. It sets the spacing of grids."""
+
+    def width(self, years: float) -> float:
+        """The same, widened so that five of them hold the tails. It sets the extent of grids."""
+        return self.deviation(years)
+
+    def curve_integral(self, years: float) -> float:
+        """Minus the log of the bond price on the curve that `rate` gives."""
+        if isinstance(self.rate, Curve):
+            return self.rate.integral(years) + self.rate.shift * years
+        return self.rate * years
+
+    def rate_integral(self, years: float) -> float:
+        """The deterministic part of the short rate, integrated from today."""
+        return self.curve_integral(years)
+
+    def bond(self, years: float) -> float:
+        """Today's price of 1 paid in that many years."""
+        return math.exp(-self.curve_integral(years))
+
+    def steady(self, years: float) -> bool:
+        """Whether the deterministic rate stays constant that long, so that it does not matter when the clock starts."""
+        slope = self.rate_integral(years) / years
+        return all(abs(self.rate_integral(time) - slope * time) < 1e-11 for time in years * np.linspace(0, 1, 65) ** 2)
+
+    def factor_level(self, factor: Array, years: float) -> Array:
+        """The factor as a user would quote it, that many years from today."""
+        return factor
+
+    def shift_rates(self, shift: float) -> Self:
+        """A copy with the whole curve moved, for rho."""
+        if isinstance(self.rate, Curve):
+            return attrs.evolve(self, rate=attrs.evolve(self.rate, shift=self.rate.shift + shift))
+        return attrs.evolve(self, rate=self.rate + shift)
+
+    def shift_volatility(self, shift: float) -> Self | None:
+        """A copy with the fund's volatility moved, for vega; None if the model has no such notion."""
+        if "volatility" not in declared(type(self)):
+            return None
+        return attrs.evolve(self, volatility=self.volatility + shift)  # type: ignore[attr-defined, call-arg]
+
+
+@attrs.frozen(eq=False)
+class Factor:
+    """The nodes of a model's factor. `start` weighs values at the nodes into the value at today's factor."""
+
+    nodes: Array = attrs.field(factory=lambda: np.zeros(1), converter=np.asarray)
+    start: Array = attrs.field(factory=lambda: np.ones(1), converter=np.asarray)
+    continuous: bool = True  # False for states with nothing between them, such as regimes
+
+
+@runtime_checkable
+class HasTransform(Protocol):
+    """A model whose law over one period is known in Fourier space."""
+
+    def factor(self, horizon: float, fineness: float) -> Factor:
+        """Nodes that cover the factor up to the horizon, more of them as fineness rises from its standard of 1."""
+
+    def transform(self, powers: Array, years: float, factor: Factor) -> Array:
+        """Entry [p, j, k]: E[D R^powers[p]; the factor ends at node k | it starts at node j], for complex powers."""
+
+
+class Draws(Protocol):
+    """Random numbers for one step of many paths. The first two `normal` calls of a step are the best spread."""
+
+    @property
+    def size(self) -> int:
+        """The number of paths."""
+
+    @property
+    def generator(self) -> "np.random.Generator":
+        """A seeded generator, for any other law."""
+
+    def normal(self) -> Array:
+        """One standard normal for each path."""
+
+
+@attrs.frozen(eq=False)
+class Move:
+    """One simulated step: the new factor, log R and log D."""
+
+    factor: Array
+    log_return: Array
+    log_discount: Array = 0.0
+
+
+@runtime_checkable
+class HasSampler(Protocol):
+    """A model, or a lattice of one, that can be simulated."""
+
+    @property
+    def initial_factor(self) -> float:
+        """Today's factor."""
+
+    def sample(self, factor: Array, years: float, draws: Draws) -> Move:
+        """Move every path on by that time."""
+
+
+@attrs.frozen(eq=False)
+class Coefficients:
+    """The yearly rates of a diffusion at given levels x of its factor."""
+
+    drift: Array  # of x
+    factor_variance: Array
+    fund_variance: Array
+    covariance: Array  # of x and the log fund
+    rate: Array  # the random part of the short rate
+
+
+@runtime_checkable
+class HasDiffusion(Protocol):
+    """A model in which fund and factor diffuse without jumps."""
+
+    @property
+    def initial_factor(self) -> float:
+        """Today's factor."""
+
+    def coefficients(self, factor: Array) -> Coefficients:
+        """The diffusion's coefficients at these levels."""
+
+    def factor_range(self, horizon: float, deviations: float) -> tuple[float, float]:
+        """The levels that the factor keeps between, as surely as a normal keeps within that many deviations."""
+
+    def factor_moments(self, factor: Array, years: float) -> tuple[Array, Array, Array]:
+        """The mean, variance and third central moment of the factor after that time."""
+
+
+@runtime_checkable
+class HasGaussianLaw(Protocol):
+    """A model in which the log of the fund is a Gaussian process."""
+
+    def log_fund_covariance(self, earlier: Array, later: Array) -> Array:
+        """The covariance of the log fund at two times from today."""

@@ -1,0 +1,1 @@
+"""A policy along simulated paths."""

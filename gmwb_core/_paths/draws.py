@@ -1,0 +1,95 @@
+"""Seeded random numbers for batches of paths, spread evenly where it matters most."""
+
+import functools
+import math
+
+import numpy as np
+
+from .._base.types import Array
+from .._parts.model import Draws
+
+_STREAMS = 2
+_MOST_COMPONENTS = 40
+_BITS = 30
+
+
+@functools.lru_cache(maxsize=4)
+def _net(dimensions: int, size: int) -> Array:
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(dimensions, bits=_BITS, rng=0).random_base2((size - 1).bit_length())[:size]
+    return np.ascontiguousarray((points.T * 2**_BITS).astype(np.uint32))
+
+
+@functools.lru_cache(maxsize=64)
+def _point(dimensions: int, place: int) -> Array:
+    """The net is linear in binary digits, so its block from this place is the first block XOR this point."""
+    from scipy.stats import qmc
+
+    engine = qmc.Sobol(dimensions, bits=_BITS, rng=0)
+    first = engine.random(1)
+    point = (engine.fast_forward(place - 1) if place > 1 else engine).random(1) if place else first
+    return (point.T * 2**_BITS).astype(np.uint32) ^ (first.T * 2**_BITS).astype(np.uint32)
+
+
+class BatchDraws:
+    """The first two normals of each step come from a randomly shifted Sobol' net; any others are pseudo-random.
+
+    The net's leading coordinates go to the principal components of each stream's Brownian path. The batches of one
+    replicate go on along one net. Replicates are independent, so their means give an honest standard error.
+    """
+
+    def __init__(self, seed: int, replicate: int, batch: int, steps: int, size: int) -> None:
+        self.size = size
+        self.generator = np.random.default_rng([seed, replicate, batch + 1])
+        self._steps, self._components = steps, min(steps, _MOST_COMPONENTS)
+        dimensions = _STREAMS * self._components
+        shift = np.random.default_rng([seed, replicate]).integers(2**_BITS, size=(dimensions, 1), dtype=np.uint32)
+        self._shift = shift ^ _point(dimensions, batch * size)
+        self._streams: list[Array] = []
+        self._step, self._calls = -1, 0
+        self._lots: Array = None
+        # The batch on which checks are made that would slow down every one.
+        self.first = replicate == batch == 0
+
+    def next_step(self) -> None:
+        self._step, self._calls = self._step + 1, 0
+
+    def normal(self) -> Array:
+        stream, self._calls = self._calls, self._calls + 1
+        if stream >= _STREAMS:
+            return self.generator.standard_normal(self.size)
+        if stream == len(self._streams):
+            self._streams.append(self._stream(stream))
+        return self._streams[stream][self._step]
+
+    def chance(self, share: Array, total: Array) -> Array:
+        """For each path, true with probability share / total.
+
+        Each path holds one lot, evenly spread over the batch, and what a draw leaves of it is stretched for the next.
+        So the date on which a chance first comes up is evenly spread too. Stretching uses up digits, which a slight
+        fresh shift supplies.
+        """
+        if self._lots is None:
+            self._lots = (self.generator.permutation(self.size) + self.generator.random(self.size)) / self.size
+        chance = share / np.maximum(total, 1e-300)
+        lots = self._lots + 1e-7 * self.generator.random(self.size)
+        lots -= lots >= 1
+        drawn = lots < chance
+        self._lots = np.where(drawn, lots, lots - chance) / np.where(drawn, chance, 1 - chance)
+        return drawn
+
+    def _stream(self, number: int) -> Array:
+        from scipy.fft import dct
+        from scipy.special import ndtri
+
+        shifted = _net(len(self._shift), self.size)[number::_STREAMS] ^ self._shift[number::_STREAMS]
+        rest = self.generator.standard_normal((self._steps - self._components, self.size))
+        return dct(np.concatenate([ndtri((shifted + 0.5) / 2**_BITS), rest]), type=4, axis=0, norm="ortho")
+
+
+def bridge(draws: Draws, steps: int) -> Array:
+    """Independent normals [step, path] whose sum is set by one well-spread draw."""
+    normals = draws.generator.standard_normal((steps, draws.size))
+    normals += draws.normal() / math.sqrt(steps) - normals.mean(axis=0)
+    return normals

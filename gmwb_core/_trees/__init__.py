@@ -1,0 +1,1 @@
+"""Trees for a model's factor."""

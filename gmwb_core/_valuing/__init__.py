@@ -1,0 +1,1 @@
+"""Value, fair fee and Greeks, from any solver."""

@@ -1,0 +1,136 @@
+"""The three calls: value, fair fee and Greeks."""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from importlib import metadata
+from typing import Any
+
+import attrs
+
+from .._base.errors import AccuracyWarning, InputError
+from .._base.threads import single_threaded_blas
+from .._case.case import Case
+from .._case.loading import DEFAULT_KINDS, Source, load_case
+from .._case.policy import Policy
+from .._case.registry import Registry, default_registry
+from .._case.results import Result
+from .._case.solver import Solution, Solver, Valuer
+from .._parts.model import Model
+from .fee import find_fair_fee
+
+_VOLATILITY_BUMP = 0.005
+_RATE_BUMP = 0.001
+# A standard deviation of the log return that no grid or bump resolves.
+_SHARP = 0.01
+
+
+def value(case: Source, *, registry: Registry | None = None) -> Result:
+    """The present value of all that the contract pays, with an estimate of its numerical error."""
+    with single_threaded_blas():
+        valuer = prepare(case, registry)
+        return result_of(valuer, valuer.solve(valuer.policy.contract.fee), registry)
+
+
+def fair_fee(case: Source, *, registry: Registry | None = None) -> Result:
+    """The fee at which the value equals the account, and the figures of `value` at that fee."""
+    with single_threaded_blas():
+        valuer, fair = find_fair_fee(*resolve(case, registry))
+        return result_of(valuer, fair.solution, registry, {"fair_fee": fair.fee, "fee_error": fair.error})
+
+
+def greeks(case: Source, *, registry: Registry | None = None) -> Result:
+    """Delta and gamma in the account, vega per unit of volatility, and rho per unit of parallel shift."""
+    with single_threaded_blas():
+        valuer = prepare(case, registry)
+        fee, model = valuer.policy.contract.fee, valuer.policy.model
+        solution = valuer.solve(fee)
+        delta, gamma = valuer.delta_gamma(fee)
+        figures = {"delta": delta, "gamma": gamma}
+        slopes = {name: model_slope(model, name, functools.partial(valuer.revalue, fee)) for name in ("vega", "rho")}
+        if model.deviation(valuer.policy.years_to(0)) < _SHARP:
+            note = "The fund hardly moves before the next date, so the Greeks may be unreliable near a kink."
+            solution = attrs.evolve(solution, notes=(*solution.notes, note))
+        return result_of(valuer, solution, registry, figures | slopes)
+
+
+def model_slope(model: Model, greek: str, revalue: Callable[[Model], Any]) -> Any:
+    """Vega or rho by a central difference, or a one-sided one at the end of a key's range. None if it has none."""
+    shift, bump = (model.shift_volatility, _VOLATILITY_BUMP) if greek == "vega" else (model.shift_rates, _RATE_BUMP)
+    ends = []
+    for step in (-bump, bump):
+        try:
+            shifted = shift(step)
+        except InputError:
+            step, shifted = 0.0, model
+        if shifted is None:
+            return None
+        ends.append((step, revalue(shifted)))
+    return (ends[1][1] - ends[0][1]) / (ends[1][0] - ends[0][0])
+
+
+def resolve(case: Source, registry: Registry | None = None) -> tuple[Solver, Policy]:
+    """The solver that will value a case, and the case's policy. Refuses a combination that is not supported."""
+    registry = registry or default_registry()
+    if not isinstance(case, Case):
+        case = load_case(case, registry=registry)
+    if case.behaviour is None:
+        case = attrs.evolve(case, behaviour=registry.find("behaviour", DEFAULT_KINDS["behaviour"])())
+    policy = Policy(case)
+    ranked: list[Any] = [entry.component for entry in registry.entries("solver")]
+    solvers = [case.solver] if case.solver else (kind() for kind in sorted(ranked, key=lambda kind: kind.rank))
+    objections = []
+    for solver in solvers:
+        objection = solver.objection(policy)
+        if objection is None:
+            return (attrs.evolve(solver, accuracy=case.accuracy) if case.accuracy else solver), policy
+        objections.append(f"'{solver.kind}' cannot value this case: {objection}")
+    if case.solver:
+        raise InputError(f"solver.kind: {objections[0]}")
+    raise InputError("solver: none fits. " + ("; ".join(objections) or "No plugin brings one."))
+
+
+def prepare(case: Source, registry: Registry | None = None) -> Valuer:
+    solver, policy = resolve(case, registry)
+    return solver.prepare(policy)
+
+
+@functools.cache
+def _library_versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
+
+
+def result_of(
+    valuer: Valuer, solution: Solution, registry: Registry | None = None, leading: Mapping[str, Any] | None = None
+) -> Result:
+    """A solution as a result, with the record of how it was made. Warns if it is less accurate than asked."""
+    policy, solver = valuer.policy, valuer.solver
+    if not all(map(math.isfinite, [*solution.figures.values(), solution.error])):
+        raise InputError(f"solver.kind: '{solver.kind}' found no finite value; the case is beyond its numerical range")
+    if solution.error > max(0.25 * policy.size, solution.tolerance):
+        raise InputError(
+            f"solver.kind: '{solver.kind}' found no usable value, as its error is {solution.error:.3g}; "
+            "the case is beyond its numerical range or its settings"
+        )
+    figures = {**(leading or {}), "value": solution.value, "error": solution.error, **solution.figures}
+    for rider in policy.riders:
+        figures |= rider.figures(policy.contract, solution.value, solution.figures.get("policyholder_value"))
+    notes = [*policy.notes, *solution.notes]
+    converged = solution.error <= solution.tolerance
+    if not converged:
+        notes.append(
+            f"The error of {solution.error:.2g} is above the {solution.tolerance:.2g} that {solver.accuracy} accuracy "
+            f"aims at; '{solver.kind}' could not do better with its settings."
+        )
+        warnings.warn(notes[-1], AccuracyWarning, stacklevel=3)
+    return Result(
+        figures=figures,
+        converged=bool(converged),
+        notes=tuple(notes),
+        solver=solver.kind,
+        lattice=solution.lattice,
+        grid=dict(solution.grid),
+        case=policy.case.to_dict() | {"solver": solver.to_dict()},
+        versions=(registry or default_registry()).versions | _library_versions(),
+    )
