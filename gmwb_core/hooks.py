@@ -1,7 +1,9 @@
 """The hooks by which a plugin brings its parts. A plugin is a module named in the entry point group `gmwb`."""
 
+import importlib
+import sys
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pluggy
 
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
 # A plugin states the version that it was written for as `GMWB_INTERFACE`.
 INTERFACE_VERSION = 1
 
+# Marks a plugin's function as its answer to the hook of the same name.
 hookimpl = pluggy.HookimplMarker("gmwb")
 _hookspec = pluggy.HookspecMarker("gmwb")
 
@@ -25,3 +28,18 @@ def gmwb_components() -> "Iterable[type[Component]]":
 def gmwb_commands() -> Iterable[Callable[..., int | None]]:
     """Functions that become `gmwb NAME` commands, with options made from their signatures by cyclopts."""
     return ()
+
+
+def load_on_use(package: str, *homes: str) -> Callable[[str], Any]:
+    """A package's `__getattr__`, which looks for the names of its `__all__` in these modules, in order, on first use.
+
+    Every command imports every plugin, so a plugin should put off its heavy imports.
+    """
+
+    def find(name: str) -> Any:
+        for home in homes if name in sys.modules[package].__all__ else ():
+            if hasattr(module := importlib.import_module(home, package), name):
+                return getattr(module, name)
+        raise AttributeError(f"module '{package}' has no attribute '{name}'")
+
+    return find

@@ -1,10 +1,10 @@
 """The valuation of whole books of policies."""
 
-import importlib
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gmwb_core import Component, hookimpl
+from gmwb_core.hooks import load_on_use
 
 from ._gan_valdez import GanValdez
 from ._readers import KeyColumns, Listing, PolicyReader, Reading
@@ -28,13 +28,7 @@ __all__ = [
 
 GMWB_INTERFACE = 1
 
-
-def __getattr__(name: str) -> Any:
-    """Load the rest on first use, as every command imports this module."""
-    for home in ("._summary", "._run") if name in __all__ else ():
-        if hasattr(module := importlib.import_module(home, __name__), name):
-            return getattr(module, name)
-    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+__getattr__ = load_on_use(__name__, "._summary", "._run")
 
 
 @hookimpl

@@ -16,7 +16,7 @@ from gmwb_core.tables import Row, Table, parse_value, plain_name, suggest
 from ._keys import is_switch, key_units, money_keys, state_keys
 from ._settings import BookSettings, flattened
 
-_SECTIONS = ("contract", "riders", "state", "mortality", "model", "behaviour", "solver", "lattice")
+_SECTIONS = attrs.fields_dict(Case).keys() - {"accuracy"}  # which a file gives in [solver]
 _DASHES = ("-", "–", "—", "−")
 _SWITCHES = dict.fromkeys(["true", "t", "yes", "y", "on", "1", "1.0", "wahr", "ja", "vrai", "oui"], True)
 _SWITCHES |= dict.fromkeys(

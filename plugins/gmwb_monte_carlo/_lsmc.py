@@ -4,6 +4,7 @@ Going back from maturity, each date's continuation is a regression of simulated 
 over the whole range. The strategy that this gives is then valued on fresh paths, so it cannot see its own noise.
 """
 
+import copy
 import functools
 from typing import ClassVar, Literal
 
@@ -74,6 +75,7 @@ class _Learner(SimulationValuer):
         else:
             low, high = np.quantile(levels, [0.0005, 0.9995])
             self._factor = Factor(np.linspace(low, high, _FACTOR_NODES))
+        self._blank = blank_surface(policy, _accounts, self._factor, level=-1)
 
     def _respond(self, strategy: Strategy, index: int, fee: float, state: dict[str, Array]) -> Array:
         """The discounted value on the date of this index, from states just after the date before."""
@@ -91,7 +93,7 @@ class _Learner(SimulationValuer):
 
     def _learn(self, fee: float) -> tuple[Strategy, float]:
         policy = self.policy
-        surface = blank_surface(policy, _accounts, self._factor, level=-1)
+        surface = copy.deepcopy(self._blank)  # a strategy already handed out keeps its values
         strategy = Strategy(policy, surface)
         fit = fit_by_lines if self.solver.regression == "lines" else fit_in_full
         # The design's accounts are spread evenly in log A, with some empty ones.

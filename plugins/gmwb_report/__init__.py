@@ -1,10 +1,10 @@
 """Explanations, strategies, sweeps, plots and the report."""
 
-import importlib
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gmwb_core import hookimpl
+from gmwb_core.hooks import load_on_use
 
 if TYPE_CHECKING:
     from ._explain import explain
@@ -29,13 +29,7 @@ __all__ = [
 
 GMWB_INTERFACE = 1
 
-
-def __getattr__(name: str) -> Any:
-    """Load the rest on first use, as every command imports this module."""
-    for home in ("._explain", "._strategy", "._sweep", "._plots", "._page") if name in __all__ else ():
-        if hasattr(module := importlib.import_module(home, __name__), name):
-            return getattr(module, name)
-    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+__getattr__ = load_on_use(__name__, "._explain", "._strategy", "._sweep", "._plots", "._page")
 
 
 @hookimpl
