@@ -16,8 +16,11 @@ from ._case.loading import load_case, parse_settings
 __all__ = ["AsJson", "CaseFile", "Settings", "parse_settings", "print_json", "print_table", "run_on", "tell"]
 
 _T = TypeVar("_T")
+# The annotation of a command's case file.
 CaseFile = Annotated[Path, Parameter(help="The case file, in TOML or JSON.")]
+# The annotation that gives a command --json.
 AsJson = Annotated[bool, Parameter(name="--json", negative="", help="Print one JSON object instead of a table.")]
+# The annotation that gives a command --set.
 Settings = Annotated[
     list[str] | None,
     Parameter(name="--set", negative="", help="Override a key, as in model.volatility=0.25. May be repeated."),
@@ -37,6 +40,7 @@ def run_on(case: Path, settings: Sequence[str] | None, call: Callable[[Case], _T
 
 
 def print_json(record: Mapping[str, Any]) -> None:
+    """One JSON object on standard output. NaN and infinity are errors, as JSON has neither."""
     print(json.dumps(record, indent=2, allow_nan=False))
 
 

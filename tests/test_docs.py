@@ -74,8 +74,16 @@ def test_the_reference_is_current():
     assert page == (ROOT / "docs/reference.md").read_text(encoding="utf-8"), "run docs/make_reference.py"
 
 
+def test_the_python_reference_is_current_and_says_what_everything_is():
+    script = runpy.run_path(str(ROOT / "docs/make_python.py"))
+    page = script["page"]()
+    assert [line for line in page.splitlines() if script["UNDOCUMENTED"] in line] == [], "add docstrings"
+    assert page == (ROOT / "docs/python.md").read_text(encoding="utf-8"), "run docs/make_python.py"
+    assert [name for name in [*gmwb.__all__, *numerics.__all__] if f"`{name}" not in page] == []
+
+
 def test_hooks_and_shared_numerics_are_documented():
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES if page.name != "python.md")
     for name in [*(name for name in vars(hooks) if name.startswith("gmwb_")), *numerics.__all__]:
         assert f"`{name}" in manual
 

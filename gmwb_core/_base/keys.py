@@ -15,6 +15,7 @@ import attrs
 
 from .errors import InputError, suggest
 
+# One number, or one for each policy year, of which the last holds from then on.
 Schedule: TypeAlias = float | tuple[float, ...]
 REQUIRED: Any = attrs.NOTHING
 _MISMATCH = object()

@@ -14,6 +14,7 @@ from .._files.text import read_text
 from .case import FORMAT, Case
 from .registry import Registry, default_registry
 
+# A case, the path of its file, or its tables.
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Case
 _C = TypeVar("_C", bound=Component)
 DEFAULT_KINDS = {"contract": "gmwb", "behaviour": "static", "solver": "dp"}

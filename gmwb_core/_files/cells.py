@@ -69,6 +69,7 @@ class Spelling:
 
     @classmethod
     def judged_from(cls, cells: Iterable[str], separator: str) -> Self:
+        """The spelling that these cells show, in a file with that separator; a typed file has none."""
         if not separator:  # a typed file's own numbers always have points
             return cls(".")
         marks = decimal_marks(cells)
@@ -108,6 +109,7 @@ class Spelling:
         return number / divisor
 
     def is_number(self, text: str) -> bool:
+        """Whether the text is a number, even one that could be read in two ways."""
         try:
             self.number(text)
         except ValueError as error:

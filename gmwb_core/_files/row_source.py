@@ -19,6 +19,7 @@ class Report:
         self.notes: list[str] = []
 
     def refuse(self, cause: str, line: int | None = None) -> NoReturn:
+        """Raise an `InputError` that names the file, and the line if given."""
         raise InputError(self._located(cause, line)) from None
 
     def note(self, text: str, line: int | None = None) -> None:

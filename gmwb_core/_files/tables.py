@@ -26,10 +26,13 @@ _MOST_EMPTY_ROWS = 1_100_000  # a spreadsheet may save all of its million
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the number of its line in the file."""
+
     line: int
     cells: list[str]
 
     def cell(self, place: int) -> str:
+        """The cell at that place, from 0; empty if the row is shorter."""
         return self.cells[place] if place < len(self.cells) else ""
 
 
@@ -53,6 +56,7 @@ class Table(Report):
         self._presumed: dict[frozenset[int], Spelling] = {}
 
     def rows(self) -> Iterator[Row]:
+        """Every row from the first, afresh on each call."""
         held = (Row(row.line, row.cells.copy()) for row in self._sample)
         more = len(self._sample) == _SAMPLE_ROWS
         return itertools.chain(held, itertools.islice(self._read(), _SAMPLE_ROWS, None)) if more else held

@@ -48,6 +48,7 @@ class Date:
         return self.falls_on(round(self.time))
 
     def falls_on(self, time: float) -> bool:
+        """Whether this date is at that time, to within half a minute."""
         return abs(self.time - time) < INSTANT
 
     def entry(self, schedule: Schedule) -> float:
@@ -55,6 +56,7 @@ class Date:
         return schedule[min(self.year, len(schedule)) - 1] if isinstance(schedule, tuple) else schedule
 
     def younger_than(self, age: float) -> bool:
+        """Whether the holder is below that age. False without mortality."""
         return self.age is not None and self.age < age - INSTANT
 
 

@@ -53,6 +53,7 @@ class BatchDraws:
         self.first = replicate == batch == 0
 
     def next_step(self) -> None:
+        """Move on to the next time step. Call it before each one, the first too."""
         self._step, self._calls = self._step + 1, 0
 
     def normal(self) -> Array:

@@ -22,13 +22,21 @@ _POINTS = 6
 
 
 def check_contract(contract: Contract, case: Case | None = None) -> None:
-    """Its rules are vectorised, leave their inputs alone, and keep states and cash in range."""
+    """Its rules are vectorised, leave their inputs alone, and keep states and cash in range.
+
+    Not tested: that the amounts are those of the wording, that `withdrawals` offers the best one, or any keys but
+    the given ones. It tries 6 accounts by 5 levels on each date, so it can miss a clause with a narrow range.
+    """
     base = case or trial_case(behaviour=default_registry().find("behaviour", "optimal")())
     _check_rules(contract, attrs.evolve(base, contract=contract))
 
 
 def check_rider(rider: Rider, case: Case | None = None) -> None:
-    """The same for a rider, on a GMWB with mortality and surrender unless another case is given."""
+    """The same for a rider, on a GMWB with mortality and surrender unless another case is given.
+
+    Not tested: that the amounts are those of the wording, how it acts with riders that the case lacks, or whether its
+    variables' `spacing` and `corners` give an accurate grid.
+    """
     base = case or trial_case(behaviour=default_registry().find("behaviour", "optimal")())
     _check_rules(
         rider, attrs.evolve(base, riders=[*(other for other in base.riders if other.kind != rider.kind), rider])
@@ -36,7 +44,10 @@ def check_rider(rider: Rider, case: Case | None = None) -> None:
 
 
 def check_behaviour(behaviour: Behaviour, case: Case | None = None) -> None:
-    """Its choices are vectorised and allowed, and their probabilities sum to one."""
+    """Its choices are vectorised and allowed, and their probabilities sum to one.
+
+    Not tested: that an optimising holder is offered the best choice, or that probabilities suit other frequencies.
+    """
     _check_rules(behaviour, attrs.evolve(case or trial_case(), behaviour=behaviour))
 
 

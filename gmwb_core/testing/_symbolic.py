@@ -49,7 +49,10 @@ def diffusion_moments(
 def check_formula(
     function: Callable[..., Any], expression: Any, points: Iterable[Mapping[str, float]], tolerance: float = 1e-10
 ) -> None:
-    """The function, called with each point as keywords, equals the expression in symbols of the same names."""
+    """The function, called with each point as keywords, equals the expression in symbols of the same names.
+
+    Not tested: any other point, arrays as arguments, or the expression itself.
+    """
     sympy = require("sympy", "test", "The symbolic check")
     tried = False
     for point in points:

@@ -27,6 +27,7 @@ class BookSummary:
     notes: list[str] = attrs.field(factory=list)
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields, as plain data."""
         return attrs.asdict(self)
 
 

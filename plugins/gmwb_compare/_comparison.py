@@ -30,6 +30,7 @@ class Comparison:
     disagreements: tuple[tuple[str, str], ...]
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data, and `agree`."""
         return attrs.asdict(self) | {"agree": not self.disagreements}
 
 

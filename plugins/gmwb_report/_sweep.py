@@ -28,9 +28,11 @@ class Sweep:
     notes: Sequence[str]
 
     def to_dict(self) -> dict[str, Any]:
+        """What `gmwb sweep --json` prints."""
         return attrs.asdict(self)
 
     def write_csv(self, path: Path) -> None:
+        """One row for each point."""
         names = list(dict.fromkeys(name for point in self.points for name in point))
         rows: list[list[Any]] = [names, *([point.get(name) for name in names] for point in self.points)]
         with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
