@@ -15,7 +15,8 @@ from ._paths.draws import BatchDraws, bridge
 from ._paths.paths import Event, Paths, simulate
 from ._paths.strategy import Decision, Strategy, blank_surface
 from ._trees.branches import moment_matched
-from ._trees.tree import Tree, TreeLattice, diffusion_levels, diffusion_objection
+from ._trees.objections import diffusion_objection
+from ._trees.tree import Tree, TreeLattice, diffusion_levels
 from ._valuing.any_fee import for_any_fee
 from ._valuing.continuous import ContinuousLimit, continuous_objection
 from ._valuing.valuation import model_slope, resolve, result_of

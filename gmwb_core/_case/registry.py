@@ -23,8 +23,8 @@ _BY_HAND = "(registered in Python)"
 class Entry:
     """A registered component class and the plugin that brought it."""
 
-    component: type[Component]
-    plugin: str
+    component: type[Component]  # the class
+    plugin: str  # the name of its entry point
 
 
 class Registry:
@@ -36,7 +36,7 @@ class Registry:
         self._entries: dict[tuple[str, str], list[Entry]] = {}
         self._faults: list[str] = []
         self._plugins: dict[str, object] = {}
-        self.versions: dict[str, str] = {}
+        self.versions: dict[str, str] = {}  # of each distribution that brought a plugin
 
     @classmethod
     def from_entry_points(cls, disabled: Iterable[str] = ()) -> Self:

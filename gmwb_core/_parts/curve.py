@@ -19,6 +19,7 @@ class Curve(Component, abc.ABC):
 
     @classmethod
     def section(cls) -> str:
+        """The name of a curve's table in a case file."""
         return "model.rate"
 
     @abc.abstractmethod

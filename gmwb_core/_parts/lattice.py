@@ -13,7 +13,7 @@ from .model import Factor, Model
 class DiscreteModel(abc.ABC):
     """The nodes of a model's factor, and the law of factor, return and discount from one time to the next."""
 
-    factor: Factor
+    factor: Factor  # the nodes, and today's place among them
 
     @abc.abstractmethod
     def transform(self, powers: Array, years: float) -> Array:
@@ -25,6 +25,8 @@ class Lattice(Component, abc.ABC):
     """A way to make a model discrete."""
 
     role: ClassVar[str] = "lattice"
+    # True spares valuations the check of its law, for a class whose own tests make it. It is not inherited.
+    verified: ClassVar[bool] = False
 
     @abc.abstractmethod
     def objection(self, model: Model) -> str | None:

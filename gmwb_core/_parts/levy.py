@@ -41,17 +41,21 @@ class LevyModel(Model):
         return float((far - 16 * near) / (6 * step**2)), max(float(2 * (far - 4 * near) / step**4), 0.0)
 
     def deviation(self, years: float) -> float:
+        """The standard deviation of the log return over that time, roughly."""
         return math.sqrt(self.cumulants()[0] * years)
 
     def width(self, years: float) -> float:
+        """The deviation, widened for the tails."""
         second, fourth = self.cumulants()
         # A rare jump is no smaller for being rare, so the allowance for jumps does not vanish in a short time.
         return math.sqrt(second * years + math.sqrt(fourth * max(years, 0.25)))
 
     def factor(self, horizon: float, fineness: float) -> Factor:
+        """Nodes that cover the factor up to the horizon."""
         return Factor()
 
     def transform(self, powers: Array, years: float, factor: Factor) -> Array:
+        """E[D R^z] from node to node, as [power, from, to]."""
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             values = np.exp(years * (self.exponent(powers) + powers * self.martingale_correction()))
         # An exponent can overflow at frequencies so high that the transform is nil.
@@ -60,6 +64,7 @@ class LevyModel(Model):
 
     @property
     def initial_factor(self) -> float:
+        """Today's factor."""
         return 0.0
 
     def sample(self, factor: Array, years: float, draws: Draws) -> Move:

@@ -6,7 +6,10 @@ fees, which only shift log A and scale the result. So E[D R] = 1, and one law se
 """
 
 import abc
+import copy
+import functools
 import math
+from collections.abc import Iterable
 from typing import ClassVar, Protocol, Self, runtime_checkable
 
 import attrs
@@ -23,7 +26,12 @@ class Model(Component, abc.ABC):
     """The risk-neutral dynamics of the fund, the short rate and at most one further factor."""
 
     role: ClassVar[str] = "model"
+    # What messages and plots call the factor.
     factor_name: ClassVar[str] = "factor"
+    # Capabilities whose methods the class has, but which do not describe it, such as `(HasDiffusion,)`.
+    disowns: ClassVar[tuple[type, ...]] = ()
+    # True spares valuations the checks of the law, for a class whose own tests make them. It is not inherited.
+    verified: ClassVar[bool] = False
 
     rate: float | Curve = key(
         "A flat, continuously compounded rate, or a curve.",
@@ -35,6 +43,11 @@ class Model(Component, abc.ABC):
     dividend_yield: float = key(
         "Lowers the account's growth.", 0.0, at_least=-0.2, at_most=0.4, unit="decimal", usual=(-0.03, 0.1)
     )
+
+    @functools.cached_property
+    def _outdated(self) -> tuple[type, ...]:
+        """Further capabilities that `without` has taken from this one object."""
+        return ()
 
     @abc.abstractmethod
     def deviation(self, years: float) -> float:
@@ -80,17 +93,32 @@ class Model(Component, abc.ABC):
         return attrs.evolve(self, volatility=self.volatility + shift)  # type: ignore[attr-defined, call-arg]
 
 
+def without(model: Model, capabilities: Iterable[type]) -> Model:
+    """An equal model in which no solver finds those capabilities."""
+    object.__setattr__(lesser := copy.copy(model), "_outdated", tuple(capabilities))
+    return lesser
+
+
+class _Capability(type(Protocol)):  # type: ignore[misc]
+    """Solvers ask for a capability with `isinstance`, so that is where disowning one must show."""
+
+    def __instancecheck__(cls, instance: object) -> bool:
+        if isinstance(instance, Model) and cls in (*instance.disowns, *instance._outdated):
+            return False
+        return bool(super().__instancecheck__(instance))
+
+
 @attrs.frozen(eq=False)
 class Factor:
     """The nodes of a model's factor. `start` weighs values at the nodes into the value at today's factor."""
 
-    nodes: Array = attrs.field(factory=lambda: np.zeros(1), converter=np.asarray)
-    start: Array = attrs.field(factory=lambda: np.ones(1), converter=np.asarray)
+    nodes: Array = attrs.field(factory=lambda: np.zeros(1), converter=np.asarray)  # the factor's levels
+    start: Array = attrs.field(factory=lambda: np.ones(1), converter=np.asarray)  # weights that sum to one
     continuous: bool = True  # False for states with nothing between them, such as regimes
 
 
 @runtime_checkable
-class HasTransform(Protocol):
+class HasTransform(Protocol, metaclass=_Capability):
     """A model whose law over one period is known in Fourier space."""
 
     def factor(self, horizon: float, fineness: float) -> Factor:
@@ -119,13 +147,13 @@ class Draws(Protocol):
 class Move:
     """One simulated step: the new factor, log R and log D."""
 
-    factor: Array
-    log_return: Array
-    log_discount: Array = 0.0
+    factor: Array  # at the end of the step
+    log_return: Array  # without the deterministic rate, dividends and fees
+    log_discount: Array = 0.0  # minus the integral of the short rate's random part
 
 
 @runtime_checkable
-class HasSampler(Protocol):
+class HasSampler(Protocol, metaclass=_Capability):
     """A model, or a lattice of one, that can be simulated."""
 
     @property
@@ -141,14 +169,14 @@ class Coefficients:
     """The yearly rates of a diffusion at given levels x of its factor."""
 
     drift: Array  # of x
-    factor_variance: Array
-    fund_variance: Array
+    factor_variance: Array  # of x
+    fund_variance: Array  # of the log fund
     covariance: Array  # of x and the log fund
     rate: Array  # the random part of the short rate
 
 
 @runtime_checkable
-class HasDiffusion(Protocol):
+class HasDiffusion(Protocol, metaclass=_Capability):
     """A model in which fund and factor diffuse without jumps."""
 
     @property
@@ -166,7 +194,7 @@ class HasDiffusion(Protocol):
 
 
 @runtime_checkable
-class HasGaussianLaw(Protocol):
+class HasGaussianLaw(Protocol, metaclass=_Capability):
     """A model in which the log of the fund is a Gaussian process."""
 
     def log_fund_covariance(self, earlier: Array, later: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import ClassVar
 import attrs
 
 from .._base.component import Component
+from .._base.errors import InputError
 from .._base.keys import key
 from .rules import INSTANT
 
@@ -19,7 +20,8 @@ class Mortality(Component, abc.ABC):
     """A source of death probabilities. A table without `kind` picks the source whose kind is one of its keys."""
 
     role: ClassVar[str] = "mortality"
-    # False if the probabilities go by policy year, not by whole age.
+    # True if the probabilities run from birthday to birthday, and False if by policy year. At a fractional age, a
+    # class that does not set it is refused unless its probabilities plainly go by whole age.
     by_age: ClassVar[bool] = True
 
     age: float = key("The holder's age at inception.", at_least=0, at_most=120, usual=(15, 100))
@@ -43,12 +45,43 @@ class Mortality(Component, abc.ABC):
         offset = self.age % 1 if self.by_age else 0.0
         years = math.ceil(times[-1] + offset - INSTANT)
         if years not in self._read:
-            self._read[years] = self.probabilities(years)
+            if offset and years > 1:
+                self._check_by_age(years)
+            self._read[years] = self._checked_probabilities(years)
         yearly = list(self._read[years])
         if len(yearly) < years and 1 not in yearly:
             self.refuse(self.kind, f"has {len(yearly)} yearly probabilities, but the contract needs {years}")
         yearly += [1.0] * (years - len(yearly))
         return [self._dying(yearly, start + offset, end + offset) for start, end in itertools.pairwise(times)]
+
+    def _checked_probabilities(self, years: int) -> list[float]:
+        yearly = list(self.probabilities(years))[:years]
+        for year, probability in enumerate(yearly, 1):
+            if not 0 <= probability <= 1:
+                self.refuse(
+                    "kind", f"'{self.kind}' gives {probability:g} for year {year}, not a probability from 0 to 1"
+                )
+        return yearly
+
+    def _check_by_age(self, years: int) -> None:
+        """Probabilities by whole age ignore the age's fraction, and move up one place for a holder a year older."""
+        if next(base for base in type(self).__mro__ if "by_age" in vars(base)) is not Mortality:
+            return
+        try:
+            own = list(self.probabilities(years))[:years]
+            whole = attrs.evolve(self, age=math.floor(self.age)).probabilities(years)
+            older = attrs.evolve(self, age=math.floor(self.age) + 1).probabilities(years - 1) if own[1:] else ()
+            pairs = [*zip(own, whole, strict=False), *zip(own[1:], older, strict=False)]
+            if not any(abs(one - other) > 1e-12 for one, other in pairs):
+                return
+        except (InputError, LookupError):
+            # If the source cannot even serve the policy years, its own message says why.
+            self.probabilities(years - 1)
+        self.refuse(
+            "age",
+            f"is fractional, so the class of '{self.kind}' must say how its years run: "
+            "set by_age = False if by policy year, or by_age = True if from birthday to birthday",
+        )
 
     def _dying(self, yearly: Sequence[float], start: float, end: float) -> float:
         survival = 1.0

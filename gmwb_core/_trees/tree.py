@@ -7,27 +7,16 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from .._base.errors import TooLargeError
+from .._base.errors import InputError, TooLargeError
 from .._base.keys import key
 from .._base.types import Array
 from .._parts.lattice import DiscreteModel, Lattice
 from .._parts.model import Draws, Factor, HasDiffusion, Model, Move
 from .._paths.draws import bridge
+from .objections import loading_objection, reversion_speed, tree_objection
 
 _MOST_NODES = 400
 _TABLE_ANGLES = np.linspace(0, np.pi, 4001)
-
-
-def diffusion_objection(model: Model) -> str | None:
-    """Why a bounded grid of the factor cannot serve the model, or None if it can."""
-    if not isinstance(model, HasDiffusion):
-        return f"the '{model.kind}' model is not a diffusion"
-    rates = model.coefficients(model.initial_factor + np.array([0.0, 1.0]))
-    if np.diff(rates.drift + rates.covariance)[0] > 0:
-        return (
-            f"weighted by the fund, the {model.factor_name} runs away, as its correlation outweighs its mean reversion"
-        )
-    return None
 
 
 def diffusion_levels(model: HasDiffusion, low: float, high: float) -> tuple[Array, Array]:
@@ -67,6 +56,14 @@ class _Step:
         walk(self.targets, np.cumsum(self.probabilities, axis=1), figures, uniforms, places, sums)
 
 
+def _check_branches(count: int, targets: Array, probabilities: Array) -> None:
+    """The compiled walk checks no bounds."""
+    if targets.shape != probabilities.shape or len(targets) != count or targets.min() < 0 or targets.max() >= count:
+        raise InputError("lattice.kind: its branches must be shaped [node, branch], and end at nodes of the tree")
+    if not (probabilities.min() > -1e-12 and np.abs(probabilities.sum(axis=1) - 1).max() < 1e-8):
+        raise InputError("lattice.kind: the probabilities of each node's branches must be at least 0 and sum to one")
+
+
 class Tree(DiscreteModel):
     """From node j the factor goes to targets[j, b] with probabilities[j, b] in each step.
 
@@ -77,10 +74,17 @@ class Tree(DiscreteModel):
     def __init__(self, model: HasDiffusion, nodes: Array, step: float, targets: Array, probabilities: Array) -> None:
         self._start = int(np.abs(nodes - model.initial_factor).argmin())
         self.factor = Factor(nodes, np.eye(len(nodes))[self._start])
-        self.step, self.targets, self.probabilities = step, targets, probabilities
+        self.step = step  # in years
+        self.targets = targets  # [node, branch]
+        self.probabilities = probabilities  # [node, branch]
         rates = model.coefficients(nodes)
-        self.loading = float(rates.covariance[-1] / rates.factor_variance[-1]) if len(nodes) > 1 else 0.0
-        self.rate: Array = rates.rate
+        if objection := loading_objection(rates):
+            raise InputError(f"lattice.kind: {objection}")
+        _check_branches(len(nodes), targets, probabilities)
+        widest = np.argmax(rates.factor_variance)
+        self.loading = float(rates.covariance[widest] / rates.factor_variance[widest]) if len(nodes) > 1 else 0.0
+        self.rate: Array = rates.rate  # the short rate's random part at each node
+        # The yearly variance and drift, at each node, of the log fund less `loading` times the factor.
         self.own_variance: Array = np.maximum(rates.fund_variance - self.loading**2 * rates.factor_variance, 0)
         self.own_drift: Array = rates.rate - rates.fund_variance / 2 - self.loading * rates.drift
         self._whole = self._law(1.0)
@@ -110,12 +114,14 @@ class Tree(DiscreteModel):
         return self._law(share).matrices(1.0)
 
     def transform(self, powers: Array, years: float) -> Array:
+        """E[D R^z] from node to node, as [power, from, to]."""
         whole, rest = self.steps(years)
         result = np.linalg.matrix_power(self._whole.transform(powers), whole)
         return result @ self._law(rest).transform(powers) if rest else result
 
     @property
     def initial_factor(self) -> float:
+        """Today's factor."""
         return float(self.factor.nodes[self._start])
 
     def sample(self, factor: Array, years: float, draws: Draws) -> Move:
@@ -143,7 +149,8 @@ class TreeLattice(Lattice):
     steps: int = key("Steps a year at standard accuracy.", 32, at_least=1, at_most=2000)
 
     def objection(self, model: Model) -> str | None:
-        return diffusion_objection(model)
+        """Why it cannot serve, or None if it can."""
+        return tree_objection(model)
 
     def spacing(self, model: HasDiffusion, step: float) -> float:
         """The distance between nodes, in yearly standard deviations."""
@@ -154,15 +161,16 @@ class TreeLattice(Lattice):
         """Each node's targets and their probabilities, shaped [node, branch]."""
 
     def discretise(self, model: Model, horizon: float, period: float, fineness: float) -> Tree:
+        """The tree for that horizon, with a whole number of steps in a period."""
         assert isinstance(model, HasDiffusion)
         # The error is of first order in the step, and must fall as the square of the fineness.
-        drifts = model.coefficients(model.initial_factor + np.array([0.0, 1.0])).drift
-        count = max(self.steps * period, 4 * (drifts[0] - drifts[1]) * period, 4) * fineness**2 / self.steps_multiple
+        speed = reversion_speed(model, horizon)
+        count = max(self.steps * period, 4 * speed * period, 4) * fineness**2 / self.steps_multiple
         step = period / (self.steps_multiple * max(round(count), 1))
         low, high = model.factor_range(horizon, 4.5 + 0.5 * math.log(fineness))
         if high == low:
             return Tree(model, np.array([model.initial_factor]), step, np.zeros((1, 1), int), np.ones((1, 1)))
-        if not model.coefficients(np.array([high])).factor_variance[0]:
+        if not model.coefficients(np.array([(low + high) / 2])).factor_variance[0]:
             self.refuse("kind", f"'{self.kind}' needs a factor that is random; use the default solver and lattice")
         levels, distances = diffusion_levels(model, low, high)
         spacing = self.spacing(model, step)

@@ -17,8 +17,9 @@ from .._case.policy import Policy
 from .._case.registry import Registry, default_registry
 from .._case.results import Result
 from .._case.solver import Solution, Solver, Valuer
-from .._parts.model import Model
+from .._parts.model import Model, without
 from .fee import find_fair_fee
+from .market_checks import check_discrete, check_market, check_shift
 
 _VOLATILITY_BUMP = 0.005
 _RATE_BUMP = 0.001
@@ -66,6 +67,8 @@ def model_slope(model: Model, greek: str, revalue: Callable[[Model], Any]) -> An
             step, shifted = 0.0, model
         if shifted is None:
             return None
+        if step:
+            check_shift(model, shifted, greek, step)
         ends.append((step, revalue(shifted)))
     return (ends[1][1] - ends[0][1]) / (ends[1][0] - ends[0][0])
 
@@ -77,7 +80,7 @@ def resolve(case: Source, registry: Registry | None = None) -> tuple[Solver, Pol
         case = load_case(case, registry=registry)
     if case.behaviour is None:
         case = attrs.evolve(case, behaviour=registry.find("behaviour", DEFAULT_KINDS["behaviour"])())
-    policy = Policy(case)
+    policy, doubts = _checked(Policy(case))
     ranked: list[Any] = [entry.component for entry in registry.entries("solver")]
     solvers = [case.solver] if case.solver else (kind() for kind in sorted(ranked, key=lambda kind: kind.rank))
     objections = []
@@ -87,11 +90,24 @@ def resolve(case: Source, registry: Registry | None = None) -> tuple[Solver, Pol
             return (attrs.evolve(solver, accuracy=case.accuracy) if case.accuracy else solver), policy
         objections.append(f"'{solver.kind}' cannot value this case: {objection}")
     if case.solver:
-        raise InputError(f"solver.kind: {objections[0]}")
-    raise InputError("solver: none fits. " + ("; ".join(objections) or "No plugin brings one."))
+        raise InputError(f"solver.kind: {objections[0]}{doubts}")
+    raise InputError("solver: none fits. " + ("; ".join(objections) or "No plugin brings one.") + doubts)
+
+
+def _checked(policy: Policy) -> tuple[Policy, str]:
+    """The policy with only those capabilities of its model that can be relied on, and why any others cannot."""
+    period = policy.dates[-1].period
+    found = check_market(policy.model, policy.horizon, period)
+    if found.outdated:
+        policy = policy.evolve(model=without(policy.model, found.outdated))
+    if policy.case.lattice:
+        check_discrete(policy.case.lattice, policy.model, policy.horizon, period)
+    policy.notes += found.notes
+    return policy, "".join(f"; {cause}" for cause in dict.fromkeys(found.outdated.values()))
 
 
 def prepare(case: Source, registry: Registry | None = None) -> Valuer:
+    """The case, ready to be valued at any fee."""
     solver, policy = resolve(case, registry)
     return solver.prepare(policy)
 
@@ -106,6 +122,10 @@ def result_of(
 ) -> Result:
     """A solution as a result, with the record of how it was made. Warns if it is less accurate than asked."""
     policy, solver = valuer.policy, valuer.solver
+    if "value" not in solution.figures or solution.error < 0:
+        raise InputError(
+            f"solver.kind: a solution of '{solver.kind}' needs a figure 'value' and an error of at least 0"
+        )
     if not all(map(math.isfinite, [*solution.figures.values(), solution.error])):
         raise InputError(f"solver.kind: '{solver.kind}' found no finite value; the case is beyond its numerical range")
     if solution.error > max(0.25 * policy.size, solution.tolerance):

@@ -1,21 +1,36 @@
 """Checks of models and lattices."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from .._base.component import Component
+from .._base.errors import InputError
 from .._base.types import Array
 from .._parts.lattice import Lattice
 from .._parts.levy import LevyModel
 from .._parts.model import Factor, HasDiffusion, HasGaussianLaw, HasSampler, HasTransform, Model, Move
 from .._paths.draws import BatchDraws
-from ._common import check_component, expect
+from .._valuing.market_checks import check_discrete, check_market, check_shift, examine
+from ._common import ConformanceError, check_component, expect
 
 _YEARS = 2.0
+# Over which a law must not change with time.
+_LONG_TERM = 60.0
 _PATHS = 2**16
 _POWERS = np.array([0, 1, 0.5, 1j, 3j, 1 + 2j])
+
+
+@contextlib.contextmanager
+def _as_advice(owner: Component) -> Iterator[None]:
+    """What a valuation would refuse fails the check."""
+    try:
+        yield
+    except InputError as error:
+        cause = str(error).partition(": ")[2].removeprefix(f"'{owner.kind}': ")
+        raise ConformanceError(f"{owner.role} '{owner.kind}': {cause}") from None
 
 
 def _from_today(transform: Callable[[Array, float], Array], factor: Factor, powers: Array, years: float) -> Array:
@@ -84,7 +99,11 @@ def _check_sampler(owner: Component, sampler: HasSampler, transform: Array | Non
 
 
 def check_model(model: Model) -> None:
-    """The discounted fund is a martingale, bonds are repriced, and every capability describes the same law."""
+    """The discounted fund is a martingale, bonds are repriced, and every capability describes the same law.
+
+    That law does not change in 60 years, and the shifts for Greeks move the model. Only these keys' values are tried,
+    and neither the far tails nor the size of a volatility shift.
+    """
     check_component(model)
     capable = isinstance(model, HasTransform | HasSampler | HasDiffusion)
     expect(
@@ -121,6 +140,16 @@ def check_model(model: Model) -> None:
             expect(agree, model, "factor_moments disagrees with sample")
     if isinstance(model, HasDiffusion):
         _check_coefficients(model, model)
+    with _as_advice(model):
+        check_market(model, _YEARS, _YEARS / 4)
+        for cause in examine(model, _LONG_TERM, 1.0).outdated.values():
+            expect(False, model, f"{cause}; override it too, or list it in disowns")
+        for greek, shift in (("vega", model.shift_volatility), ("rho", model.shift_rates)):
+            shifted = None
+            with contextlib.suppress(InputError):  # at the end of a key's range
+                shifted = shift(0.001)
+            if shifted is not None:
+                check_shift(model, shifted, greek, 0.001)
 
 
 def _check_deviation(model: Model, actual: float) -> None:
@@ -143,10 +172,14 @@ def _check_coefficients(owner: Model, model: HasDiffusion) -> None:
 
 
 def check_lattice(lattice: Lattice, model: Model) -> None:
-    """On a model that it takes, the lattice reprices bonds and the fund, and matches the model's moments."""
+    """On a model that it takes, the lattice reprices bonds and the fund, and matches the model's moments.
+
+    It does not test how fast the error falls with the fineness, or any other model.
+    """
     check_component(lattice)
     expect(lattice.objection(model) is None, lattice, f"check it on a model that it takes: {lattice.objection(model)}")
-    discrete = lattice.discretise(model, _YEARS, _YEARS / 4, 2.0)
+    with _as_advice(lattice):
+        discrete = lattice.discretise(model, _YEARS, _YEARS / 4, 2.0)
     factor = discrete.factor
     if (probabilities := getattr(discrete, "probabilities", None)) is not None:
         proper = (probabilities >= 0).all() and np.allclose(probabilities.sum(axis=1), 1, rtol=0, atol=1e-9)
@@ -170,3 +203,5 @@ def check_lattice(lattice: Lattice, model: Model) -> None:
         )
     if isinstance(discrete, HasSampler):
         _check_sampler(lattice, discrete, law)
+    with _as_advice(lattice):
+        check_discrete(lattice, model, _YEARS, _YEARS / 4)

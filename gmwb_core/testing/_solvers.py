@@ -13,6 +13,18 @@ from .._valuing.valuation import resolve, value
 from ._common import check_component, expect
 
 _RATE, _VOLATILITY, _FEE, _YEARS = 0.03, 0.2, 0.01, 2
+_FEATURES: dict[str, dict[str, object]] = {
+    "dividends": {"model.dividend_yield": 0.02},
+    "deaths": {"mortality": {"age": 90, "q": [0.2, 0.25]}},
+    "a state in force": {"state": {"time": 0.4, "account": 85, "benefit": 100}},
+    "a rate that moves": {
+        "model.kind": "vasicek",
+        "model.long_rate": 0.08,
+        "model.mean_reversion": 0.5,
+        "model.rate_volatility": 0.0,
+        "model.correlation": 0.0,
+    },
+}
 
 
 def _one_payment() -> float:
@@ -23,7 +35,11 @@ def _one_payment() -> float:
 
 
 def check_solver(solver: Solver) -> None:
-    """On cases with a closed form, it is right within its own error or objects; and it repeats and scales."""
+    """On cases with a closed form, it is right within its own error or objects; and it repeats and scales.
+
+    It also heeds dividends, deaths, a state in force and a moving rate, as the default solver does. Other riders,
+    models and Greeks are not tested.
+    """
     check_component(solver)
     tables = {
         "contract": {"maturity": _YEARS, "withdrawal": 0, "penalty": 1, "fee": _FEE, "final_benefit": "full"},
@@ -59,3 +75,15 @@ def check_solver(solver: Solver) -> None:
             abs(larger.value / 1000 - result.value) <= result.error + 1e-9, solver, "scale its grid with the premium"
         )
     expect(taken, solver, "it objects to every Black-Scholes case, so it cannot be checked here")
+    for feature, changes in _FEATURES.items():
+        case = load_case(tables, changes)
+        if solver.objection(resolve(case)[1]):
+            continue
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)
+            result, wanted = value(attrs.evolve(case, solver=solver)), value(case)
+        expect(
+            abs(result.value - wanted.value) <= result.error + wanted.error,
+            solver,
+            f"with {feature} it gives {result.value:.4f} for {wanted.value:.4f}; allow for that, or object to it",
+        )

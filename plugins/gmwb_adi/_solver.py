@@ -21,11 +21,13 @@ class ADI(GridSolver):
     )
 
     def objection(self, policy: Policy) -> str | None:
+        """Why it cannot serve, or None if it can."""
         if policy.case.lattice:
             return "it has its own grid and takes no [lattice]"
         return diffusion_objection(policy.model) or super().objection(policy)
 
     def stepper(self, policy: Policy, model: Model, span: Span) -> Stepper:
+        """The roll back over one period, on nodes for that span."""
         from ._stepper import AlternatingDirections  # deferred, as it loads the compiler
 
         assert isinstance(model, HasDiffusion)

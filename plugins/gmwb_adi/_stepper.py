@@ -38,7 +38,7 @@ def _factor_nodes(model: HasDiffusion, span: Span) -> Factor:
         return Factor(np.array([model.initial_factor]))
     count = max(round(_FACTOR_NODES * span.fineness), 8)
     nodes: Array = np.linspace(low, high, count)
-    if model.coefficients(np.array([high])).factor_variance[0]:
+    if model.coefficients(np.array([(low + high) / 2])).factor_variance[0]:
         levels, distances = diffusion_levels(model, low, high)
         width = (distances[-1] - distances[0]) / 4
         even = np.linspace(math.asinh(distances[0] / width), math.asinh(distances[-1] / width), count)

@@ -19,6 +19,7 @@ class Heston(Model):
     """Stochastic variance that reverts to a mean. The Feller condition need not hold."""
 
     kind: ClassVar[str] = "heston"
+    verified: ClassVar[bool] = True
     factor_name: ClassVar[str] = "variance"
 
     variance: float = key(
@@ -29,14 +30,17 @@ class Heston(Model):
     variance_volatility: float = key("The volatility of the variance.", at_least=0, at_most=3, unit="decimal")
     correlation: float = key("Of fund and variance.", at_least=-1, at_most=1, unit="decimal")
 
-    def _annuity(self, years: float) -> float:
-        return -math.expm1(-self.mean_reversion * years) / self.mean_reversion if self.mean_reversion else years
+    def _annuity(self, years: float, slowed_by: float = 0.0) -> float:
+        speed = max(self.mean_reversion - slowed_by, 0)
+        return -math.expm1(-speed * years) / speed if speed else years
 
     def deviation(self, years: float) -> float:
+        """The standard deviation of the log return over that time, roughly."""
         total = self.long_variance * years + (self.variance - self.long_variance) * self._annuity(years)
         return math.sqrt(max(total, 0.5 * self.long_variance * years))
 
     def width(self, years: float) -> float:
+        """The deviation, widened for the tails."""
         level = max(self.variance, self.long_variance)
         excess = self.variance_volatility * self._annuity(years) * math.sqrt(level * years) / 2
         return max(math.sqrt(self.deviation(years) ** 2 + excess), min(2.3 / self._tail_rate(years + 1.5), _WIDEST))
@@ -62,23 +66,26 @@ class Heston(Model):
 
     @property
     def initial_factor(self) -> float:
+        """Today's factor."""
         return self.variance
 
     def coefficients(self, factor: Array) -> Coefficients:
+        """The diffusion's coefficients at these levels."""
         omega = self.variance_volatility
         drift = self.mean_reversion * (self.long_variance - factor)
         return Coefficients(drift, omega**2 * factor, factor, self.correlation * omega * factor, 0 * factor)
 
     def factor_range(self, horizon: float, deviations: float) -> tuple[float, float]:
+        """The levels that the factor keeps between, to that many deviations."""
         # The square root of v is close to normal.
         # Weighted by the fund's size, it reverts more slowly if the two rise together.
-        slower = max(self.mean_reversion - max(self.correlation, 0) * self.variance_volatility, 0)
-        annuity = -math.expm1(-slower * horizon) / slower if slower else horizon
+        annuity = self._annuity(horizon, slowed_by=max(self.correlation, 0) * self.variance_volatility)
         reach = deviations * self.variance_volatility * math.sqrt(annuity) / 2
         low, high = sorted(map(math.sqrt, (self.variance, self.long_variance)))
         return max(low - reach, 0.0) ** 2, (high + reach) ** 2
 
     def factor_moments(self, factor: Array, years: float) -> tuple[Array, Array, Array]:
+        """The factor's mean, variance and third central moment after that time."""
         annuity = self._annuity(years)
         remembered = factor * math.exp(-self.mean_reversion * years)
         added = self.mean_reversion * self.long_variance * annuity
@@ -86,6 +93,7 @@ class Heston(Model):
         return remembered + added, spread * (remembered + added / 2), spread**2 * (3 * remembered + added) / 2
 
     def factor(self, horizon: float, fineness: float) -> Collocation:
+        """Nodes that cover the factor up to the horizon."""
         level = max(self.variance, self.long_variance)
         top = max(self.factor_range(horizon, 4.0 + 0.5 * math.log(fineness))[1], 2 * level)
         # The further the top is from where the variance spends its time, the more nodes it takes.
@@ -106,6 +114,7 @@ class Heston(Model):
         return expm(years * generator)
 
     def sample(self, factor: Array, years: float, draws: Draws) -> Move:
+        """Move every path on by that time."""
         from ._sampling import sample_quadratic_exponential
 
         return sample_quadratic_exponential(self, factor, years, draws)

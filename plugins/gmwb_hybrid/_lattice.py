@@ -23,6 +23,8 @@ class Quadrinomial(TreeLattice):
     """
 
     kind: ClassVar[str] = "quadrinomial"
+    verified: ClassVar[bool] = True
 
     def branches(self, model: HasDiffusion, nodes: Array, step: float) -> tuple[Array, Array]:
+        """Each node's targets and their probabilities, shaped [node, branch]."""
         return moment_matched(model, nodes, step, _patterns(4, 4) + _patterns(3, 5))

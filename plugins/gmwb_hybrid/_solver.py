@@ -18,12 +18,14 @@ class HybridPDE(GridSolver):
     rank: ClassVar[int] = 20
 
     def objection(self, policy: Policy) -> str | None:
+        """Why it cannot serve, or None if it can."""
         lattice = policy.case.lattice or Quadrinomial()
         if not isinstance(lattice, TreeLattice):
             return f"it needs a tree, which the '{lattice.kind}' lattice is not"
         return lattice.objection(policy.model) or super().objection(policy)
 
     def stepper(self, policy: Policy, model: Model, span: Span) -> Stepper:
+        """The roll back over one period, on nodes for that span."""
         from ._stepper import TreeAndPDE  # deferred, as it loads the compiler
 
         lattice = policy.case.lattice or Quadrinomial()

@@ -14,28 +14,36 @@ class BlackScholes(LevyModel):
     """A lognormal fund with constant volatility."""
 
     kind: ClassVar[str] = "black-scholes"
+    verified: ClassVar[bool] = True
 
     volatility: float = key("The fund's yearly volatility.", above=0, at_most=1.5, unit="decimal", usual=(0.01, 0.6))
 
     def exponent(self, z: Array) -> Array:
+        """log E[exp(z X_1)], up to a linear term."""
         return self.volatility**2 * z**2 / 2
 
     def cumulants(self) -> tuple[float, float]:
+        """The second and fourth cumulants of a year's log return."""
         return self.volatility**2, 0.0
 
     def sample(self, factor: Array, years: float, draws: Draws) -> Move:
+        """Move every path on by that time."""
         deviation = self.volatility * math.sqrt(years)
         return Move(factor, deviation * draws.normal() - deviation**2 / 2)
 
     def coefficients(self, factor: Array) -> Coefficients:
+        """The diffusion's coefficients at these levels."""
         zero = np.zeros_like(factor)
         return Coefficients(zero, zero, zero + self.volatility**2, zero, zero)
 
     def factor_range(self, horizon: float, deviations: float) -> tuple[float, float]:
+        """The levels that the factor keeps between, to that many deviations."""
         return 0.0, 0.0
 
     def factor_moments(self, factor: Array, years: float) -> tuple[Array, Array, Array]:
+        """The factor's mean, variance and third central moment after that time."""
         return factor, np.zeros_like(factor), np.zeros_like(factor)
 
     def log_fund_covariance(self, earlier: Array, later: Array) -> Array:
+        """The covariance of the log fund at two times from today."""
         return self.volatility**2 * earlier + 0 * later

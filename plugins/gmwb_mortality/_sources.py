@@ -31,9 +31,11 @@ class MortalityList(Mortality):
     q: tuple[float, ...] = key("One for each policy year, the first for `age`.", at_least=0, at_most=1, unit="decimal")
 
     def probabilities(self, years: int) -> Sequence[float]:
+        """That many one-year death probabilities from `age` on."""
         return self.q[:years]
 
     def input_notes(self) -> list[str]:
+        """Notes on the keys, and on probabilities that look odd."""
         # The list is the way to state odd probabilities on purpose, so no doubt refuses it.
         rates = dict(enumerate(self.q, int(self.age)))
         found = [*doubts(rates), *outliers(rates, int(self.age) + 2)]
@@ -42,6 +44,8 @@ class MortalityList(Mortality):
 
 @attrs.frozen(kw_only=True)
 class _Published(Mortality):
+    by_age: ClassVar[bool] = True
+
     year: int | None = key("The calendar year, where the source has several.", None)
     column: str | int | None = key(
         "The column's heading or position, the heading above it, or the table's number, where there are several.", None
@@ -51,9 +55,11 @@ class _Published(Mortality):
     def _life_table(self) -> LifeTable: ...
 
     def probabilities(self, years: int) -> Sequence[float]:
+        """That many one-year death probabilities from `age` on."""
         return self._life_table().probabilities(self.age, years)
 
     def input_notes(self) -> list[str]:
+        """Notes on the keys, and on probabilities that look odd."""
         return [*super().input_notes(), *self._life_table().notes(self.age)]
 
 

@@ -48,15 +48,19 @@ class GaussianRates(Model):
         return self.rate_volatility**2 * unit.integral_variance(self.mean_reversion, years) / 2
 
     def deviation(self, years: float) -> float:
+        """The standard deviation of the log return over that time, roughly."""
         return math.sqrt(self.covariance(years)[1:, 1:].sum())
 
     def width(self, years: float) -> float:
+        """The deviation, widened for the tails."""
         return math.sqrt(np.abs(self.covariance(years)[1:, 1:]).sum())
 
     def factor_level(self, factor: Array, years: float) -> Array:
+        """The short rate itself, with its known part added."""
         return factor + (self.rate_integral(years + 1e-4) - self.rate_integral(years)) / 1e-4
 
     def log_fund_covariance(self, earlier: Array, later: Array) -> Array:
+        """The covariance of the log fund at two times from today."""
         a, variance = self.mean_reversion, self.rate_volatility**2
         cross = self.correlation * self.volatility * self.rate_volatility
         own = self.volatility**2 * earlier + variance * unit.integral_variance(a, earlier)
@@ -66,25 +70,30 @@ class GaussianRates(Model):
 
     @property
     def initial_factor(self) -> float:
+        """Today's factor."""
         return 0.0
 
     def coefficients(self, factor: Array) -> Coefficients:
+        """The diffusion's coefficients at these levels."""
         one = np.ones_like(factor)
         cross = self.correlation * self.volatility * self.rate_volatility
         drift = -self.mean_reversion * factor
         return Coefficients(drift, self.rate_volatility**2 * one, self.volatility**2 * one, cross * one, factor)
 
     def factor_range(self, horizon: float, deviations: float) -> tuple[float, float]:
+        """The levels that the factor keeps between, to that many deviations."""
         # Discounting shifts the weight to low rates, and the fund's size shifts it with the correlation.
         variance, with_integral, with_fund = self.covariance(horizon)[0]
         reach = deviations * math.sqrt(variance)
         return -reach + min(-with_integral, with_fund), reach + max(with_fund, 0.0)
 
     def factor_moments(self, factor: Array, years: float) -> tuple[Array, Array, Array]:
+        """The factor's mean, variance and third central moment after that time."""
         variance = self.rate_volatility**2 * unit.rate_variance(self.mean_reversion, years)
         return factor * math.exp(-self.mean_reversion * years), variance + 0 * factor, 0 * factor
 
     def factor(self, horizon: float, fineness: float) -> Factor:
+        """Nodes that cover the factor up to the horizon."""
         if self.rate_volatility == 0:
             return Factor()
         a = self.mean_reversion
@@ -132,8 +141,10 @@ class HullWhite(GaussianRates):
     """A lognormal fund and a Gaussian short rate that is fitted to today's curve."""
 
     kind: ClassVar[str] = "hull-white"
+    verified: ClassVar[bool] = True
 
     def rate_integral(self, years: float) -> float:
+        """The known part of the short rate, integrated from today."""
         return self.curve_integral(years) + self.convexity(years)
 
 
@@ -142,6 +153,7 @@ class Vasicek(GaussianRates):
     """A lognormal fund and a Gaussian short rate that reverts to a constant level."""
 
     kind: ClassVar[str] = "vasicek"
+    verified: ClassVar[bool] = True
 
     rate: float = key("Today's short rate.", at_least=-0.2, at_most=0.4, unit="decimal", usual=(-0.03, 0.15))
     long_rate: float = key(
@@ -149,10 +161,13 @@ class Vasicek(GaussianRates):
     )
 
     def rate_integral(self, years: float) -> float:
+        """The known part of the short rate, integrated from today."""
         return self.long_rate * years + (self.rate - self.long_rate) * unit.annuity(self.mean_reversion, years)
 
     def curve_integral(self, years: float) -> float:
+        """Minus the log of the model's own bond price."""
         return self.rate_integral(years) - self.convexity(years)
 
     def shift_rates(self, shift: float) -> Self:
+        """A copy with today's rate and the long-run one moved alike."""
         return attrs.evolve(self, rate=self.rate + shift, long_rate=self.long_rate + shift)
