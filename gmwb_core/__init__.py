@@ -1,6 +1,6 @@
 """Value variable annuities with a guaranteed minimum withdrawal benefit.
 
-Everything in `__all__` is public, as are the modules `commands`, `hooks`, `numerics`, `tables` and `testing`.
+Everything in `__all__` is public, as are the modules `commands`, `hooks`, `lanes`, `numerics`, `tables` and `testing`.
 """
 
 from ._base.component import Component

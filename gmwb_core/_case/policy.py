@@ -35,6 +35,8 @@ class Policy(Rulebook):
     A continuous contract has no dates of its own, and is given `dates_a_year` of them.
     """
 
+    _last_periods: tuple[float | None, Model | None, list[Period]] = (None, None, [])
+
     def __init__(self, case: Case, dates_a_year: int | None = None) -> None:
         if case.behaviour is None:
             raise InputError("behaviour: is missing")
@@ -103,16 +105,35 @@ class Policy(Rulebook):
 
     def period(self, index: int, fee: float, model: Model | None = None, years: float | None = None) -> Period:
         """The time up to the date of this index, or its last `years`."""
-        model, date, fee = model or self.model, self.dates[index], self.fee_on_account(fee)
-        years = years or self.years_to(index)
+        model, date, years = model or self.model, self.dates[index], years or self.years_to(index)
         end = date.time - self.time
         interest = model.rate_integral(end) - model.rate_integral(max(end - years, 0.0))
+        return self._period(years, date.period, interest, fee, model)
+
+    def periods(self, fee: float, model: Model | None = None) -> list[Period]:
+        """The `period` of every date."""
+        model = model or self.model
+        last = self._last_periods
+        if last[0] != fee or last[1] is not model:
+            integrals = [model.rate_integral(0.0), *(model.rate_integral(date.time - self.time) for date in self.dates)]
+            periods: list[Period] = []
+            known = None
+            for index, date in enumerate(self.dates):
+                own = (self.years_to(index), date.period, round(integrals[index + 1] - integrals[index], 14))
+                periods.append(periods[-1] if own == known else self._period(*own, fee, model))
+                known = own
+            self._last_periods = (fee, model, periods)
+            return periods
+        return last[2]
+
+    def _period(self, years: float, whole: float, interest: float, fee: float, model: Model) -> Period:
         if not math.isfinite(interest):
-            raise InputError(f"model.rate: gives no finite bond price at {end:g} years")
-        growth = self.contract.fee_growth(fee, years, date.period)
+            raise InputError("model.rate: gives no finite bond price for some date of the contract")
+        fee = self.fee_on_account(fee)
+        growth = self.contract.fee_growth(fee, years, whole)
         if not growth > 0:
             raise InputError("contract.fee: with the management fee it takes the whole account in one period")
-        annuity = self.contract.fee_annuity(fee, model.dividend_yield, years, date.period)
+        annuity = self.contract.fee_annuity(fee, model.dividend_yield, years, whole)
         return Period(years, math.exp(-interest), interest - model.dividend_yield * years + math.log(growth), annuity)
 
     @functools.cached_property

@@ -28,5 +28,6 @@ Glossary
     jump       a place inside a cell where a rule's own outcome changes by a step
     plan       every date's rows and chunks, found in one forward pass; it depends on neither market nor mortality
 
-Reading order: layout, span, axes, grid; stencil, chunks, jumps, decisions, plan; deciding, induction; refinement.
+Reading order: layout, span, axes, grid; stencil, chunks, jumps, decisions, plan; worth, deciding, mending, induction;
+refinement.
 """

@@ -1,225 +1,150 @@
 """The compiled loops of the decision step. They know stencils, and nothing of contracts or models.
 
-`ahead` is the continuation, laid out [channel, row, account node, factor node]. Factor nodes go side by side in
-vector lanes, so loads may run past a row's end, and `ahead` needs WIDTH spare doubles after its own.
+For the row in hand, `best` and `taken` hold the best worth so far and its choice, laid out [account node, factor node]
+with the factor padded to whole vectors, unless it has one node.
 """
 
 import numpy as np
-from numba import njit
 
 from .._base.intervals import inlined, kernel
+from .._base.lanes import WIDTH, lane, load, spread, store, where_greater
 from .._base.types import Array
-from .lanes import WIDTH, lane, load, spread, store, where_greater
-from .records import CLOSED, ENDED, JumpPlaces, RowChoices, Stencil
+from .mending import mend_switches
+from .records import ENDED, RowChoices, Stencil
+from .worth import account_weights, along_account, going_on, worth, worths
 
 # A later choice must beat an earlier one by this share, so that rounding does not decide between equals.
 _MARGIN = 1 + 1e-12
 
 
 @inlined
-def _account_weights(table: Array, cell: int, x: float) -> tuple[int, float, float, float, float]:
-    """The first of four account nodes and their weights, from the cubics of `account_table`."""
-    own = table[np.uint32(cell)]
-    t = x - own[1]
-    w0 = own[2] + t * (own[3] + t * (own[4] + t * own[5]))
-    w1 = own[6] + t * (own[7] + t * (own[8] + t * own[9]))
-    w2 = own[10] + t * (own[11] + t * (own[12] + t * own[13]))
-    return int(own[0]), w0, w1, w2, 1 - w0 - w1 - w2
-
-
-@inlined
-def _along_account(ahead: Array, offset: int, factors: int, weights: Array) -> Array:
-    first, w0, w1, w2, w3 = weights
-    offset += first * factors
-    low = spread(w0) * load(ahead, offset) + spread(w1) * load(ahead, offset + factors)
-    return low + spread(w2) * load(ahead, offset + 2 * factors) + spread(w3) * load(ahead, offset + 3 * factors)
-
-
-@inlined
-def _going_on(ahead: Array, offset: int, link: int, weights: Array, stencil: Stencil) -> Array:
-    """scale * C(next state), for the factor nodes from `offset` on."""
-    term_row, term_weight = stencil.term_row, stencil.term_weight
-    factors = ahead.shape[3]
-    row_size = ahead.shape[2] * factors
-    if link >= 0:
-        return _along_account(ahead, offset + link * row_size, factors, weights)
-    total, t = spread(0.0), ~link
-    while True:
-        row = term_row[t]
-        start = offset + (row if row >= 0 else ~row) * row_size
-        total = total + spread(term_weight[t]) * _along_account(ahead, start, factors, weights)
-        if row < 0:
-            return total
-        t += 1
-
-
-@njit(error_model="numpy", fastmath={"contract"}, _nrt=False)
-def _worth(ahead: Array, table: Array, stencil: Stencil, channel: int, p: int, a: int, factor: int) -> Array:
-    """cash + scale * C(next state) of one choice, for the factor nodes from `factor` on."""
-    cash, cell, account, link = stencil.cash, stencil.cell, stencil.account, stencil.link
-    if cell[p, a] < 0:
-        return spread(cash[channel, p, a])
-    offset = channel * ahead.shape[1] * ahead.shape[2] * ahead.shape[3] + factor
-    weights = _account_weights(table, cell[p, a], account[p, a])
-    return spread(cash[channel, p, a]) + _going_on(ahead, offset, link[p, a], weights, stencil)
-
-
-@inlined
-def _keep_better(best: Array, taken: Array, at: int, worth: Array, label: Array) -> None:
+def _keep_better(best: Array, taken: Array, at: int, found: Array, label: Array) -> None:
     held = load(best, at)
     bar = held * spread(_MARGIN)
-    store(best, at, where_greater(worth, bar, worth, held))
-    store(taken, at, where_greater(worth, bar, label, load(taken, at)))
+    store(best, at, where_greater(found, bar, found, held))
+    store(taken, at, where_greater(found, bar, label, load(taken, at)))
 
 
 @inlined
 def _find_best(ahead: Array, table: Array, stencil: Stencil, choices: Array, best: Array, taken: Array) -> None:
-    cash, cell, account, link = stencil.cash, stencil.cell, stencil.account, stencil.link
     factors, padded = ahead.shape[3], best.shape[1]
-    for a in range(best.shape[0]):
-        for f in range(0, padded, WIDTH):
-            store(best, a * padded + f, spread(-np.inf))
-            store(taken, a * padded + f, spread(float(choices[0])))
+    for at in range(0, best.size, WIDTH):
+        store(best, at, spread(-np.inf))
+        store(taken, at, spread(float(choices[0])))
     row_size = ahead.shape[2] * factors
     for p in choices:
-        own_cash, own_cell, own_account, own_link, label = cash[0, p], cell[p], account[p], link[p], spread(float(p))
-        # Unsigned indices spare the checks for negative ones.
+        cash, cell, account, link = stencil.cash[0, p], stencil.cell[p], stencil.account[p], stencil.link[p]
+        label = spread(float(p))
         for a in range(np.uint64(best.shape[0])):
-            at, paid = np.int64(a) * padded, own_cash[a]
-            if own_cell[a] < 0:
-                for f in range(0, factors if own_cell[a] == ENDED else 0, WIDTH):
-                    _keep_better(best, taken, at + f, spread(paid), label)
-                continue
-            if own_account[a] == 0 and own_link[a] >= 0:
-                # A withdrawal that empties the account is the commonest outcome, and lands on a node.
-                f, row = 0, own_link[a] * row_size
-                while f < factors:
-                    _keep_better(best, taken, at + f, spread(paid) + load(ahead, row + f), label)
+            at, paid, f, row = np.int64(a) * padded, spread(cash[a]), 0, link[a] * row_size
+            if cell[a] < 0:
+                while f < factors and cell[a] == ENDED:
+                    _keep_better(best, taken, at + f, paid, label)
                     f += WIDTH
-                continue
-            weights = _account_weights(table, own_cell[a], own_account[a])
-            if own_link[a] < 0:
-                for f in range(0, factors, WIDTH):
-                    _keep_better(
-                        best, taken, at + f, spread(paid) + _going_on(ahead, f, own_link[a], weights, stencil), label
-                    )
-            elif factors == 1:
-                # With no factor and no rows to mix, plain numbers are faster than vectors.
-                first, w0, w1, w2, w3 = weights
-                line, n, one = ahead[0, np.uint32(own_link[a])], np.uint64(first), np.uint64(1)
-                worth = paid + w0 * line[n, 0] + w1 * line[n + one, 0]
-                worth += w2 * line[n + one + one, 0] + w3 * line[n + one + one + one, 0]
-                if worth > best[a, 0] * _MARGIN:
-                    best[a, 0], taken[a, 0] = worth, p
+            elif account[a] == 0 and link[a] >= 0:  # the commonest outcome, which lands on a node
+                while f < factors:
+                    _keep_better(best, taken, at + f, paid + load(ahead, row + f), label)
+                    f += WIDTH
+            elif link[a] >= 0:
+                weights = account_weights(table, cell[a], account[a])
+                while f < factors:
+                    _keep_better(best, taken, at + f, paid + along_account(ahead, row + f, factors, weights), label)
+                    f += WIDTH
             else:
-                f, row = 0, own_link[a] * row_size
+                weights = account_weights(table, cell[a], account[a])
                 while f < factors:
-                    _keep_better(
-                        best, taken, at + f, spread(paid) + _along_account(ahead, row + f, factors, weights), label
-                    )
+                    _keep_better(best, taken, at + f, paid + going_on(ahead, f, link[a], weights, stencil), label)
                     f += WIDTH
+
+
+@inlined
+def _find_best_singly(ahead: Array, table: Array, stencil: Stencil, choices: Array, best: Array, taken: Array) -> None:
+    for a in range(np.uint64(len(best))):
+        best[a, 0], taken[a, 0] = -np.inf, choices[0]
+    for p in choices:
+        for a in range(np.uint64(len(best))):
+            found = worth(ahead, table, stencil, 0, p, a, 0)
+            if found > best[a, 0] * _MARGIN:
+                best[a, 0], taken[a, 0] = found, p
 
 
 @inlined
 def _follow(ahead: Array, table: Array, stencil: Stencil, channel: int, taken: Array, out: Array) -> None:
     """Another channel's value under the choices that channel 0 took."""
     for a in range(out.shape[0]):
-        current, worth = -1.0, spread(0.0)
+        current, found = -1.0, spread(0.0)
         for f in range(out.shape[1]):
             if f % WIDTH == 0 or taken[a, f] != current:
                 current = taken[a, f]
-                worth = _worth(ahead, table, stencil, channel, int(current), a, f - f % WIDTH)
-            out[a, f] = lane(worth, f % WIDTH)
+                found = worths(ahead, table, stencil, channel, int(current), a, f - f % WIDTH)
+            out[a, f] = lane(found, f % WIDTH)
 
 
 @inlined
-def _mend(line: Array, a: int, place: float, jump: float, bend: float) -> None:
-    """Make sums over the nodes of `line` equal integrals, though it has a break `place` of the way from node a.
-
-    The next roll sums V p over nodes one unit apart, for a smooth density p. Let V fall by `jump` at the break and its
-    slope by `bend`. With Bernoulli's polynomials B1 = t - 1/2 and B2 = t² - t + 1/6 at t = place, the Euler-Maclaurin
-    formula applied to either side gives
-
-        integral - sum = jump B1 p - (B2 / 2) (bend p + jump p'),   with p and p' at the break.
-
-    Left alone, that is an error of first order in the spacing for a jump, and of second for a kink. Here p is
-    (1 - t) p[a] + t p[a + 1] and p' is p[a + 1] - p[a], so adding these weights to V at the two nodes supplies it.
-    """
-    half_b2 = (place * place - place + 1 / 6) / 2
-    mass = jump * (place - 0.5) - bend * half_b2
-    line[a] += (1 - place) * mass + jump * half_b2
-    line[a + 1] += place * mass - jump * half_b2
+def _add_up(ahead: Array, table: Array, stencil: Stencil, channel: int, choices: Array, total: Array) -> None:
+    """The stencil has each choice's probability in its cash and weights already."""
+    if ahead.shape[3] == 1:
+        for a in range(np.uint64(len(total))):
+            total[a, 0] = 0.0
+        for p in choices:
+            for a in range(np.uint64(len(total))):
+                total[a, 0] += worth(ahead, table, stencil, channel, p, a, 0)
+        return
+    for a in range(len(total)):
+        for f in range(0, total.shape[1], WIDTH):
+            found = spread(0.0)
+            for p in choices:
+                found = found + worths(ahead, table, stencil, channel, p, a, f)
+            store(total, a * total.shape[1] + f, found)
 
 
 @inlined
-def _mend_switches(
-    ahead: Array, table: Array, stencil: Stencil, taken: Array, jumping: Array, row: int, out: Array
-) -> None:
-    """Where the choice switches inside a cell, channel 0 has a kink and the others jump.
-
-    The lead of the left choice over the right one is taken as linear in the cell. Channel 0's is 0 at the switch.
-    """
-    for a in range(1, out.shape[2] - 1):
-        for f in range(out.shape[3]):
-            if taken[a, f] == taken[a + 1, f] or (len(jumping) and jumping[a]):
-                continue
-            left, right = int(taken[a, f]), int(taken[a + 1, f])
-            if stencil.cell[right, a] == CLOSED or stencil.cell[left, a + 1] == CLOSED:
-                continue
-            place = 0.5
-            for channel in range(out.shape[0]):
-                here = lane(_worth(ahead, table, stencil, channel, left, a, f), 0)
-                here -= lane(_worth(ahead, table, stencil, channel, right, a, f), 0)
-                there = lane(_worth(ahead, table, stencil, channel, left, a + 1, f), 0)
-                there -= lane(_worth(ahead, table, stencil, channel, right, a + 1, f), 0)
-                if channel == 0 and here > there:
-                    place = min(max(here / (here - there), 0.0), 1.0)
-                _mend(out[channel, row, :, f], a, place, here + place * (there - here), there - here)
+def _unpad(padded: Array, out: Array) -> None:
+    """Whole vectors are copied where they fit; what they write past a node, the next one overwrites."""
+    nodes, factors = out.shape
+    whole = 0 if factors == 1 else max(nodes - WIDTH // 2, 0)
+    for a in range(whole):
+        for f in range(0, factors, WIDTH):
+            store(out, a * factors + f, load(padded, a * padded.shape[1] + f))
+    for f in range(np.uint64(factors)):
+        for a in range(np.uint64(whole), np.uint64(nodes)):
+            out[a, f] = padded[a, f]
 
 
 @kernel
-def mend_jumps(sides: Array, jumps: JumpPlaces, out: Array) -> None:
-    """Weigh both sides of each jump. `sides` is laid out as `out`, with a row for each jump, and two points."""
-    for channel in range(out.shape[0]):
-        for j in range(len(jumps.row)):
-            for f in range(out.shape[3]):
-                jump = sides[channel, j, 0, f] - sides[channel, j, 1, f]
-                _mend(out[channel, jumps.row[j], :, f], jumps.cell[j], jumps.place[j], jump, 0.0)
-
-
-@kernel
-def decide(
-    ahead: Array, table: Array, stencil: Stencil, rows: RowChoices, optimise: bool, scratch: Array, out: Array
-) -> None:
-    """Fill some rows of `out` with the best of their choices, or with their sum."""
-    nodes, factors, padded = out.shape[2], out.shape[3], scratch.shape[2]
-    best, taken = scratch[0, :nodes], scratch[1, :nodes]
+def choose(ahead: Array, table: Array, stencil: Stencil, rows: RowChoices, scratch: Array, out: Array) -> None:
+    """Fill a chunk's rows of `out` with the best of their choices."""
+    best, taken = scratch[0, : out.shape[2]], scratch[1, : out.shape[2]]
     for r in range(len(rows.starts) - 1):
         row, choices = rows.first_row + r, rows.order[rows.starts[r] : rows.starts[r + 1]]
-        compare = optimise and len(choices) > 1
-        for channel in range(out.shape[0]):
-            if compare and channel > 0:
-                _follow(ahead, table, stencil, channel, taken, out[channel, row])
-                continue
-            if compare:
-                _find_best(ahead, table, stencil, choices, best, taken)
-            for a in range(nodes):
-                if not compare:
-                    for f in range(0, factors, WIDTH):
-                        total = spread(0.0)
-                        for p in choices:
-                            total = total + _worth(ahead, table, stencil, channel, p, a, f)
-                        store(best, a * padded + f, total)
-                for f in range(factors):
-                    out[channel, row, a, f] = best[a, f]
-        if compare:
-            _mend_switches(ahead, table, stencil, taken, rows.jumping[min(r, len(rows.jumping) - 1)], row, out)
+        if ahead.shape[3] == 1:
+            _find_best_singly(ahead, table, stencil, choices, best, taken)
+        else:
+            _find_best(ahead, table, stencil, choices, best, taken)
+        _unpad(best, out[0, row])
+        for channel in range(1, len(out)):
+            _follow(ahead, table, stencil, channel, taken, out[channel, row])
+        mend_switches(ahead, table, stencil, taken, rows.jumping[min(r, len(rows.jumping) - 1)], row, out)
+
+
+@kernel
+def average(ahead: Array, table: Array, stencil: Stencil, rows: RowChoices, scratch: Array, out: Array) -> None:
+    """Fill a chunk's rows of `out` with the mean of their choices."""
+    total = scratch[0, : out.shape[2]]
+    for r in range(len(rows.starts) - 1):
+        for channel in range(len(out)):
+            _add_up(ahead, table, stencil, channel, rows.order[rows.starts[r] : rows.starts[r + 1]], total)
+            _unpad(total, out[channel, rows.first_row + r])
 
 
 @kernel
 def mix_deaths(values: Array, death: Array, probability: float) -> None:
     for channel in range(values.shape[0]):
         for row in range(values.shape[1]):
+            if values.shape[3] == 1:  # a loop of its own, which the compiler can put in vectors
+                for a in range(values.shape[2]):
+                    values[channel, row, a, 0] += probability * (death[channel, row, a] - values[channel, row, a, 0])
+                continue
             for a in range(values.shape[2]):
                 paid = probability * death[channel, row, a]
                 for f in range(values.shape[3]):
@@ -227,17 +152,13 @@ def mix_deaths(values: Array, death: Array, probability: float) -> None:
 
 
 @kernel
-def look_up(
-    ahead: Array, table: Array, stencil: Stencil, channel: int, first: Array, weights: Array, out: Array
-) -> None:
-    """Each choice's worth at scattered points. Point n weighs the four factor nodes from first[n] by weights[n]."""
-    for p in range(out.shape[0]):
-        for n in range(out.shape[1]):
-            if stencil.cell[p, n] < 0:
-                out[p, n] = stencil.cash[channel, p, n]
+def add_fees(values: Array, rates: Array, annuity: float, accounts: Array) -> None:
+    for channel in range(values.shape[0]):
+        for row in range(values.shape[1] if rates[channel] else 0):
+            if values.shape[3] == 1:
+                for a in range(values.shape[2]):
+                    values[channel, row, a, 0] += rates[channel] * annuity * accounts[a]
                 continue
-            worth = _worth(ahead, table, stencil, channel, p, n, first[n])
-            total = 0.0
-            for i in range(weights.shape[1]):
-                total += weights[n, i] * lane(worth, i)
-            out[p, n] = total
+            for a in range(values.shape[2]):
+                for f in range(values.shape[3]):
+                    values[channel, row, a, f] += rates[channel] * annuity * accounts[a]

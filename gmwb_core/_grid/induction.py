@@ -2,11 +2,11 @@
 
 import collections
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
-import attrs
 import numpy as np
 
+from .._base.lanes import WIDTH, aligned_zeros
 from .._base.progress import progress
 from .._base.threads import parallel_map
 from .._base.types import Array
@@ -15,7 +15,7 @@ from .._parts.model import Model
 from . import deciding
 from .chunks import Chunk
 from .decisions import Decisions
-from .lanes import WIDTH, aligned_zeros
+from .mending import mend_jumps
 from .outlook import roll_nonlinear
 from .plan import Plan
 from .stepper import Stepper, roll_each
@@ -32,72 +32,67 @@ def spare_empty(shape: tuple[int, ...]) -> Array:
     return memory[:size].reshape(shape)
 
 
-@attrs.frozen(eq=False)
 class Induction:
-    """One run back through a plan. The policy may differ from the plan's in its mortality alone."""
+    """One run back through a plan. The policy may differ from the plan's in whatever its rules do not read."""
 
-    policy: Policy
-    plan: Plan
-    stepper: Stepper
-    fee: float
-    model: Model
+    def __init__(
+        self, policy: Policy, plan: Plan, stepper: Stepper, fee: float, model: Model, periods: Sequence[Period]
+    ) -> None:
+        self.policy, self.plan, self.stepper, self.fee, self.model = policy, plan, stepper, fee, model
+        self._periods, self._ledger = periods, plan.ledger if policy is plan.ledger.policy else plan.ledger.of(policy)
+        rates = self._ledger.fee_rates(fee)
+        self._fee_rates = np.array(rates, dtype=float) if any(rates) else None
+        self._shape = (len(plan.grid.accounts), len(stepper.factor.nodes))
+        self._blocks = math.ceil(self._shape[1] / WIDTH)
+        self._scratch = self._new_scratch()
+
+    def _new_scratch(self) -> Array:
+        return aligned_zeros((2, self._shape[0], self._blocks * WIDTH if self._shape[1] > 1 else 1), np.float64)
 
     def dates(self) -> Iterator[tuple[int, Array | None, Array]]:
         """From maturity back: each date's index, the continuation just after it, and the value just before it."""
-        policy, plan = self.policy, self.plan
-        last = len(policy.dates) - 1
-        values = np.repeat(plan.maturity[..., None], len(self.stepper.factor.nodes), axis=3)
-        ahead = None
+        plan, last = self.plan, len(self.plan.decisions)
+        values = np.repeat(plan.maturity[..., None], self._shape[1], axis=3)
         with progress("Backward induction", last + 1) as advance:
-            for index in range(last, -1, -1):
-                if index < last:
-                    ahead = self.continuation(self.with_deaths(values, index + 1), self._period(index + 1))
-                    values = self._decide(plan.decisions[index], len(plan.rows[index]), ahead)
+            yield last, None, values
+            for index in range(last - 1, -1, -1):
+                ahead = self.continuation(self.with_deaths(values, index + 1), self._periods[index + 1])
+                values = self._decide(plan.decisions[index], len(plan.rows[index]), ahead)
                 yield index, ahead, values
                 advance(1)
 
-    def _period(self, index: int) -> Period:
-        return self.policy.period(index, self.fee, self.model)
-
     def with_deaths(self, values: Array, index: int) -> Array:
         """Mix the death benefit into a survivor's values, in place."""
-        if self.policy.deaths[index]:
-            deciding.mix_deaths(values, self.plan.death(index), self.policy.deaths[index])
+        if dying := self.policy.deaths[index]:
+            deciding.mix_deaths(values, self.plan.death(index), dying)
         return values
 
     def continuation(self, values: Array, period: Period) -> Array:
-        ahead = spare_empty(values.shape)
-        rider = self.policy.nonlinear_rider
-        first = 0 if rider is None else 1
-        slab = (-1, *values.shape[2:])
+        ahead, rider = spare_empty(values.shape), self.policy.nonlinear_rider
+        first, slab = int(rider is not None), (-1, *self._shape)
         self.stepper.roll(values[first:].reshape(slab), period, ahead[first:].reshape(slab))
         if rider is not None:
             roll_nonlinear(rider, self.stepper, values[0], period, ahead[0])
-        if any(rates := self.plan.ledger.fee_rates(self.fee)):
-            ahead += self.fees(rates, period)[..., None]
+        if self._fee_rates is not None:
+            deciding.add_fees(ahead, self._fee_rates, period.fee_annuity, self.plan.grid.accounts)
         return ahead
 
-    def fees(self, rates: Sequence[float], period: Period) -> Array:
-        """The present value of a period's fees, shaped [channel, 1, account]."""
-        return np.multiply.outer(rates, period.fee_annuity * self.plan.grid.accounts)[:, None]
-
     def _decide(self, decisions: Decisions, rows: int, ahead: Array) -> Array:
-        channels, _, nodes, factors = ahead.shape
-        values = np.empty((channels, rows, nodes, factors))
-        table, optimise = self.plan.grid.table, self.policy.behaviour.optimises
-        blocks = math.ceil(factors / WIDTH)
-
-        def decide(part: Callable[[], Chunk]) -> None:
-            chunk = part()
-            scratch = aligned_zeros((2, nodes, blocks * WIDTH), np.float64)
-            deciding.decide(ahead, table, chunk.stencil, chunk.rows, optimise, scratch, values)
-            if chunk.sides and chunk.jumps:
-                sides = np.empty((channels, len(chunk.jumps.row), 2, factors))
-                deciding.decide(ahead, table, chunk.sides.stencil, chunk.sides.rows, optimise, scratch, sides)
-                deciding.mend_jumps(sides, chunk.jumps, values)
-
-        parallel_map(decide, decisions.parts, decisions.outcomes * blocks > _WORTH_THREADS)
+        values = np.empty((len(ahead), rows, *self._shape))
+        if len(decisions.parts) == 1 or decisions.outcomes * self._blocks < _WORTH_THREADS:
+            for part in decisions.parts:
+                self._decide_chunk(part(), ahead, self._scratch, values)
+        else:
+            parallel_map(lambda part: self._decide_chunk(part(), ahead, self._new_scratch(), values), decisions.parts)
         return values
+
+    def _decide_chunk(self, chunk: Chunk, ahead: Array, scratch: Array, values: Array) -> None:
+        table, decide = self.plan.grid.table, deciding.choose if self.policy.behaviour.optimises else deciding.average
+        decide(ahead, table, chunk.stencil, chunk.rows, scratch, values)
+        if chunk.sides and chunk.jumps:
+            sides = np.empty((len(ahead), len(chunk.jumps.row), 2, self._shape[1]))
+            decide(ahead, table, chunk.sides.stencil, chunk.sides.rows, scratch, sides)
+            mend_jumps(sides, chunk.jumps, values)
 
     def partial_steps(self, index: int, values: Array, rows: Array, waits: list[float]) -> Array:
         """A survivor's values on some rows of a date, seen each wait earlier: [channel, row, account node, wait]."""
@@ -110,11 +105,11 @@ class Induction:
         if policy.nonlinear_rider:
             roll_each(self.continuation, self.stepper.factor, values, death, deaths, periods, out)
             return out
-        rates = self.plan.ledger.fee_rates(self.fee)
         for channel in range(len(values)):
             self.stepper.roll_to_today(values[channel], death[channel], np.array(deaths), periods, out[channel])
-        if any(rates):
-            out += np.stack([self.fees(rates, period) for period in periods], axis=3)
+        if self._fee_rates is not None:
+            fees = np.multiply.outer(self.plan.grid.accounts, [period.fee_annuity for period in periods])
+            out += self._fee_rates[:, None, None, None] * fees
         return out
 
     def today(self) -> Array:
@@ -122,4 +117,4 @@ class Induction:
         ((_, _, values),) = collections.deque(self.dates(), maxlen=1)
         row = self.plan.start_row
         values = np.ascontiguousarray(self.with_deaths(values, 0)[:, row : row + 1])
-        return self.continuation(values, self._period(0))[:, 0] @ self.stepper.factor.start
+        return self.continuation(values, self._periods[0])[:, 0] @ self.stepper.factor.start

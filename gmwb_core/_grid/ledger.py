@@ -1,6 +1,8 @@
 """Which kinds of cash an induction or a simulation keeps count of."""
 
+import copy
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +17,12 @@ class Ledger:
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self.names: tuple[str, ...] = ("policyholder_value", "value") if policy.holder_view else ("value",)
+
+    def of(self, policy: Policy) -> Self:
+        """The same channels for a policy that differs only in what its rules do not read."""
+        ledger = copy.copy(self)
+        ledger.policy = policy
+        return ledger
 
     def cash(self, event: str, outcome: Outcome, state: State) -> Sequence[Array]:
         """Each channel's cash. The event is "withdrawal", "death", "maturity" or an alternative's name."""

@@ -6,11 +6,11 @@ from .._base.errors import InputError
 from .._base.types import Array
 from .._parts.rules import Date
 from .chunks import check_span
-from .deciding import mend_jumps
 from .grid import Grid
 from .jumps import SPARE, Signals, find_jumps, oddities, with_spare
 from .layout import Layout
 from .ledger import Ledger
+from .mending import mend_jumps
 
 # Points in each cell, which cut a kink's error by their square.
 SUBSAMPLES = 4

@@ -109,7 +109,8 @@ class GridValuer(Valuer):
     def induction(self, number: int, fee: float, model: Model | None = None, policy: Policy | None = None) -> Induction:
         level = self.level(number)
         stepper = level.stepper if model is None else self.solver.stepper(self.policy, model, level.span)
-        return Induction(policy or self.policy, level.plan, stepper, fee, model or self.policy.model)
+        policy = policy or self.policy
+        return Induction(policy, level.plan, stepper, fee, model or self.policy.model, policy.periods(fee, model))
 
     def _curve(self, number: int, fee: float) -> Array:
         if (number, fee) not in self._curves:

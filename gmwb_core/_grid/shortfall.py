@@ -9,8 +9,8 @@ import numpy as np
 from numba import njit
 
 from .._base.compiling import compiled
+from .._base.lanes import WIDTH, aligned_zeros, load, spread, store, where_greater
 from .._base.types import Array
-from .lanes import WIDTH, aligned_zeros, load, spread, store, where_greater
 from .stepper import DirectLaw
 
 ROWS = 2 * WIDTH

@@ -13,7 +13,6 @@ from .._case.policy import Policy
 from .._parts.model import Factor
 from .._parts.rules import Outcome
 from .budget import Budget
-from .deciding import look_up
 from .grid import Grid
 from .induction import spare_empty
 from .layout import first_layout
@@ -25,6 +24,7 @@ from .records import OFF_NODE
 from .refinement import GridValuer
 from .span import Span
 from .stencil import Batch, blank_marks, build_stencil
+from .worth import look_up
 
 if TYPE_CHECKING:
     from .solver import GridSolver

@@ -139,7 +139,7 @@ def simulate(
     state: State = {name: np.full(size, float(level)) for name, level in policy.start.state.items()}
     factor, gains = np.full(size, sampler.initial_factor), np.zeros(size)
     rates = ledger.fee_rates(fee)
-    periods = [policy.period(index, fee) for index in range(len(policy.dates))]
+    periods = policy.periods(fee)
     hedges = _hedge_ratios(policy, periods)
     for index, (date, period) in enumerate(zip(policy.dates, periods, strict=True)):
         if any(rates):

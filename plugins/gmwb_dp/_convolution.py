@@ -6,16 +6,17 @@ sqrt(A) E[D sqrt(R) u(log A + log R)] is a product in Fourier space with the lat
 That power also tames both tails of the return. Rates, dividends and fees only turn the phase and scale the result.
 """
 
-import functools
 import math
 
 import attrs
 import numpy as np
 
-from gmwb_core import Array, DiscreteModel, Period
+from gmwb_core import Array, DiscreteModel, InputError, Period
+from gmwb_core.lanes import WIDTH
 from gmwb_core.numerics import DirectLaw, Span, Stepper, parallel_map
 
-from . import _kernels
+from ._fft import circle_of, fast_size
+from ._kernels import Ring, convolve_factors, convolve_rows
 
 # Padding, in widths of one period's return.
 _PADDING = 8.0
@@ -23,25 +24,40 @@ _PADDING = 8.0
 _USUAL_DRIFT = 0.2
 # Frequencies at which the transform is smaller than this are dropped.
 _NEGLIGIBLE = 1e-6
-# Transformed at once, and so kept in the processor's cache.
-_BLOCK_BYTES = 320_000
+# Numbers that take a thread long enough to be worth waking it.
+_THREAD_NUMBERS = 40_000
 _MOST_LAWS = 40
 
 
 @attrs.frozen(eq=False)
 class _Law:
-    """The transform over one length of time, on a circle of `size` points. Matrices are [next node, node]."""
+    """The transform over one length of time, at the powers 0, 1 and 1/2 + i frequencies."""
 
-    size: int
+    ring: Ring
     frequencies: Array
-    spectrum: Array  # at the powers 1/2 + i frequencies
-    linear: Array  # at the powers 0 and 1
+    transform: Array  # [power, next node, node]
+    packed: Array
 
 
-@functools.cache
-def _smooth_size(least: int) -> int:
-    """The next size that the FFT is fast at."""
-    return min(odd * 2 ** max(math.ceil(math.log2(least / odd)), 2) for odd in (1, 3, 5, 9, 15, 25, 27))
+def _packed(transform: Array) -> Array:
+    """A transform [power, next node, node] as the kernel for its shape takes it."""
+    if transform.shape[1:] == (1, 1):
+        return transform.ravel()
+    count = transform.shape[2]
+    packed = np.zeros((*transform.shape[:2], 2, WIDTH * math.ceil(count / WIDTH)))
+    packed[:, :, 0, :count], packed[:, :, 1, :count] = transform.real, transform.imag
+    return packed
+
+
+def _convolve(values: Array, ring: Ring, packed: Array, discount: float, log_growth: float, out: Array) -> None:
+    kernel = convolve_rows if packed.ndim == 1 else convolve_factors
+    if out.size < 2 * _THREAD_NUMBERS:
+        kernel(values, ring, packed, discount, log_growth, out)
+        return
+    together = 2 * WIDTH if packed.ndim == 1 else 2
+    rows = together * math.ceil(_THREAD_NUMBERS / out[0].size / together)
+    parts = [slice(first, first + rows) for first in range(0, len(values), rows)]
+    parallel_map(lambda part: kernel(values[part], ring, packed, discount, log_growth, out[part]), parts)
 
 
 def _padding(count: int, spacing: float) -> Array:
@@ -59,109 +75,79 @@ class Convolution(Stepper):
         self._reach = _PADDING * (1 + 0.2 * math.log(span.fineness)) * width
         self.factor, self.lattice = discrete.factor, lattice
         self.accounts = span.log_accounts(span.spacing)
-        self.effort = 3 * (1 + len(self.factor.nodes) / 50)
-        self._precision = np.complex64 if span.single_precision else np.complex128
-        self._roots = np.sqrt(self.accounts)
+        self.effort = 1 + len(self.factor.nodes) / 50
+        roots = np.sqrt(self.accounts)
+        self._nodes = np.array([self.accounts, roots, 1 / np.maximum(roots, roots[1])])
+        self._rings: dict[int, Ring] = {}
         self._laws: dict[tuple[float, int], _Law] = {}
         self._plain_spectra: dict[tuple[float, int], Array] = {}
-        self._paddings: dict[int, Array] = {}
-        self._today: dict[tuple[float, ...], tuple[Array, Array]] = {}
-        self._last_drift: tuple[object, Array, Array] = (None, None, None)
+        self._usual_size = self._size_for(_USUAL_DRIFT)
+
+    def _size_for(self, drift: float) -> int:
+        return fast_size(len(self.accounts) + math.ceil((self._reach + 2 * drift) / self._spacing))
 
     def _size(self, period: Period) -> int:
-        drift = _USUAL_DRIFT * 2 ** math.ceil(math.log2(max(abs(period.log_growth) / _USUAL_DRIFT, 1)))
-        return _smooth_size(len(self.accounts) + math.ceil((self._reach + 2 * drift) / self._spacing))
+        if -_USUAL_DRIFT <= period.log_growth <= _USUAL_DRIFT:
+            return self._usual_size
+        return self._size_for(_USUAL_DRIFT * 2 ** math.ceil(math.log2(abs(period.log_growth) / _USUAL_DRIFT)))
 
-    def _law(self, period: Period, size: int | None = None) -> _Law:
-        size = size or self._size(period)
-        label = (round(period.years, 9), size)
-        if label not in self._laws:
+    def _ring(self, size: int) -> Ring:
+        if size not in self._rings:
+            padding = _padding(size - len(self.accounts) + 1, self._spacing)
+            self._rings[size] = Ring(self._nodes, padding, *circle_of(size), 2 * np.pi / (size * self._spacing))
+        return self._rings[size]
+
+    def _law(self, years: float, size: int) -> _Law:
+        if (years, size) not in self._laws:
             if len(self._laws) > _MOST_LAWS:
                 self._laws.clear()
-            frequencies = 2 * np.pi * np.arange(size // 2 + 1) / (size * self._spacing)
-            frequencies = frequencies[: self._bandwidth(frequencies, period.years)]
-            powers = np.append([0, 1], 0.5 + 1j * frequencies)
-            transform = self._discrete.transform(powers, period.years).transpose(0, 2, 1)
-            self._laws[label] = _Law(
-                size, frequencies, transform[2:].astype(self._precision, order="C"), transform[:2].real.copy()
-            )
-        return self._laws[label]
+            ring = self._ring(size)
+            frequencies = ring.step * np.arange(size // 2 + 1)
+            frequencies = frequencies[: self._bandwidth(frequencies, years)]
+            transform = self._transform(np.append([0, 1], 0.5 + 1j * frequencies), years).transpose(0, 2, 1)
+            self._laws[years, size] = _Law(ring, frequencies, transform, _packed(transform))
+        return self._laws[years, size]
+
+    def _transform(self, powers: Array, years: float) -> Array:
+        transform, count = np.asarray(self._discrete.transform(powers, years), dtype=complex), len(self.factor.nodes)
+        if transform.shape != (len(powers), count, count):  # the kernels check no bounds
+            raise InputError(f"model.kind: its transform on the '{self.lattice}' lattice must be [power, node, node]")
+        return transform
 
     def _bandwidth(self, frequencies: Array, years: float) -> int:
         """How many frequencies matter, judged from a sample of them."""
         if len(self.factor.nodes) == 1:
             return len(frequencies)
         stride = len(frequencies) // 12 + 1
-        sampled = self._discrete.transform(0.5 + 1j * frequencies[::stride], years)
+        sampled = self._transform(0.5 + 1j * frequencies[::stride], years)
         alive = np.flatnonzero(~(np.abs(sampled).sum(axis=2).max(axis=1) < _NEGLIGIBLE))
         return (int(alive.max(initial=0)) + 1) * stride
 
-    def _drift(self, law: _Law, period: Period) -> tuple[Array, Array]:
-        """The period's phase at each frequency, and the matrices for the line. On a flat curve all dates share them."""
-        label = (law, round(period.discount, 14), round(period.log_growth, 14))
-        known = self._last_drift
-        if known[0] != label:
-            phase = period.discount * np.exp((0.5 + 1j * law.frequencies) * period.log_growth)
-            scales = period.discount * np.array([1, math.exp(period.log_growth)])
-            known = self._last_drift = label, phase[:, None].astype(self._precision), scales[:, None, None] * law.linear
-        return known[1], known[2]
-
     def roll(self, values: Array, period: Period, out: Array) -> None:
-        law = self._law(period)
-        self._convolve(values, law.size, law.spectrum, *self._drift(law, period), out)
-
-    def _convolve(
-        self, values: Array, size: int, spectra: Array, phase: Array | None, linear: Array, out: Array
-    ) -> None:
-        if size not in self._paddings:
-            self._paddings[size] = _padding(size - len(self.accounts) + 1, self._spacing)
-        factors, precision = values.shape[2], spectra.real.dtype
-        rows = max(_BLOCK_BYTES // (precision.itemsize * size * factors), 1)
-
-        def convolve_rows(first: int) -> None:
-            block = values[first : first + rows]
-            padded, slopes = np.empty((len(block), size, factors), precision), np.empty((len(block), factors))
-            _kernels.split(block, self.accounts, self._roots, self._paddings[size], slopes, padded)
-            # With the default norm NumPy would widen single precision to double.
-            kept = np.fft.rfft(padded, axis=1, norm="ortho")[:, : len(spectra)]
-            if phase is not None:
-                kept *= phase
-            kept = kept * spectra[:, 0] if factors == 1 else (kept.transpose(1, 0, 2) @ spectra).transpose(1, 0, 2)
-            rest = np.fft.irfft(
-                kept, size, axis=1, norm="ortho", out=np.empty((len(block), size, out.shape[2]), precision)
-            )
-            _kernels.join(rest, block, slopes, linear, self.accounts, self._roots, out[first : first + rows])
-
-        parallel_map(convolve_rows, range(0, len(values), rows), len(values) > 1.5 * rows)
+        law = self._law(period.years, self._size(period))
+        _convolve(values, law.ring, law.packed, period.discount, period.log_growth, out)
 
     def roll_to_today(self, values: Array, death: Array, deaths: Array, periods: list[Period], out: Array) -> None:
         """One roll in which the periods stand in for the factor's nodes, and death is one more node to come from."""
-        size, factors = max(map(self._size, periods)), values.shape[2]
-        columns = [self._from_today(period, size) for period in periods]
-        spectra = np.zeros((max(len(spectrum) for spectrum, _ in columns), factors + 1, len(periods)), complex)
-        for place, (spectrum, _) in enumerate(columns):
-            spectra[: len(spectrum), :, place] = spectrum
-        shares = np.vstack([np.tile(1 - deaths, (factors, 1)), deaths])
-        linear = np.stack([line for _, line in columns], axis=2) * shares
-        spectra = (spectra * shares).astype(self._precision)
-        self._convolve(np.concatenate([values, death[..., None]], axis=2), size, spectra, None, linear, out)
-
-    def _from_today(self, period: Period, size: int) -> tuple[Array, Array]:
-        label = (round(period.years, 9), size, round(period.log_growth, 10), round(period.discount, 10))
-        if label not in self._today:
-            law = self._law(period, size)
-            phase, linear = self._drift(law, period)
-            spectrum, line = law.spectrum @ self.factor.start * phase, linear @ self.factor.start
-            self._today[label] = np.column_stack([spectrum, spectrum.sum(1)]), np.column_stack([line, line.sum(1)])
-        return self._today[label]
+        size = max(map(self._size, periods))
+        laws = [self._law(period.years, size) for period in periods]
+        transform = np.zeros((max(len(law.transform) for law in laws), values.shape[2] + 1, len(periods)), complex)
+        powers = np.append([0, 1], 0.5 + 1j * laws[0].ring.step * np.arange(len(transform) - 2))
+        for place, law in enumerate(laws):
+            transform[: len(law.transform), :-1, place] = law.transform @ self.factor.start
+        transform[:, -1] = transform.sum(axis=1) * deaths
+        transform[:, :-1] *= 1 - deaths
+        discounts, growths = np.array([(period.discount, period.log_growth) for period in periods]).T
+        transform *= (discounts * np.exp(powers[:, None] * growths))[:, None]
+        _convolve(np.concatenate([values, death[..., None]], axis=2), laws[0].ring, _packed(transform), 1.0, 0.0, out)
 
     def direct_law(self, period: Period) -> DirectLaw:
-        law = self._law(period)
-        label = (round(period.years, 9), law.size)
+        size = self._size(period)
+        law, label = self._law(period.years, size), (period.years, size)
         if label not in self._plain_spectra:
             # A taper at the highest frequencies keeps the weights of a sharp density from ringing far and wide.
             taper = np.exp(-14 * (law.frequencies * self._spacing / np.pi) ** 8)[:, None, None]
             self._plain_spectra[label] = taper * self._discrete.transform(1j * law.frequencies, period.years)
         phase = period.discount * np.exp(1j * law.frequencies * period.log_growth)[:, None, None]
-        weights = np.fft.fftshift(np.fft.irfft((self._plain_spectra[label] * phase).conj(), law.size, axis=0), axes=0)
-        return DirectLaw(weights.transpose(1, 2, 0), law.size // 2, self._spacing)
+        weights = np.fft.fftshift(np.fft.irfft((self._plain_spectra[label] * phase).conj(), size, axis=0), axes=0)
+        return DirectLaw(weights.transpose(1, 2, 0), size // 2, self._spacing)

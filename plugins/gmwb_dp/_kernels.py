@@ -1,41 +1,213 @@
-"""The compiled loops around the FFT. Arrays are laid out [row, account node, factor node]."""
+"""The compiled convolution. Values are laid out [row, account node, factor node]; `_convolution` has the method.
+
+A roll maps real values to real values, so one row goes through a transform as its real part and another as its
+imaginary part. Lanes hold the factor's nodes, or, where it has only one, further rows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
 
 from gmwb_core import Array
+from gmwb_core.lanes import WIDTH, lane, load, spread, store
 from gmwb_core.numerics import compiled
 
-_compiled = compiled(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+from ._fft import POINT, backward, forward
+
+_compiled = compiled(nogil=True, error_model="numpy", fastmath={"contract"})
+_inlined = njit(error_model="numpy", fastmath={"contract"}, _nrt=False, forceinline=True)
+
+
+class Ring(NamedTuple):
+    """The account's nodes and their padding, as the points of a Fourier transform."""
+
+    nodes: Array  # [3, node]: A, its root, and one over the root
+    padding: Array  # [point beyond the nodes, 2]: the weights of the first and of the last u
+    radices: Array
+    turns: Array
+    places: Array
+    step: float  # between frequencies
+
+
+@_inlined
+def _pad(work: Array, at: int, count: int, padding: Array) -> None:
+    first, last = load(work, at), load(work, at + (count - 1) * POINT)
+    for p in range(len(padding)):
+        store(work, at + (count + p) * POINT, spread(padding[p, 0]) * first + spread(padding[p, 1]) * last)
+
+
+@_inlined
+def _split(work: Array, at: int, ring: Ring, ends: Array, end: int) -> None:
+    """Replace V at the nodes above 0 by u = (V - V(0) - slope A) / sqrt(A), and pad it. `ends` has V(0), and gets the
+    slope at the top after it."""
+    accounts, count = ring.nodes[0], ring.nodes.shape[1] - 1
+    top, below = load(work, at + (count - 1) * POINT), load(work, at + (count - 2) * POINT)
+    empty, slope = load(ends, end), (top - below) * spread(1 / (accounts[count] - accounts[count - 1]))
+    store(ends, end + WIDTH, slope)
+    for a in range(count):
+        rest = (load(work, at + a * POINT) - empty) * spread(ring.nodes[2, a + 1]) - slope * spread(
+            ring.nodes[1, a + 1]
+        )
+        store(work, at + a * POINT, rest)
+    _pad(work, at, count, ring.padding)
+
+
+@_inlined
+def _join(work: Array, at: int, ring: Ring, empty: Array, slope: Array) -> None:
+    """The reverse, with the rolled line."""
+    for a in range(ring.nodes.shape[1] - 1):
+        line = empty + slope * spread(ring.nodes[0, a + 1])
+        store(work, at + a * POINT, line + spread(ring.nodes[1, a + 1]) * load(work, at + a * POINT))
+
+
+@njit(error_model="numpy", fastmath={"contract"})
+def _phases(ring: Ring, count: int, discount: float, log_growth: float) -> Array:
+    """What the period's drift and discount multiply each frequency by, with the inverse transform's 1 / n."""
+    phases = np.empty(count, np.complex128)
+    phase = complex(discount * math.exp(log_growth / 2) / len(ring.turns), 0.0)
+    turn = complex(math.cos(ring.step * log_growth), math.sin(ring.step * log_growth))
+    for k in range(count):
+        phases[k] = phase
+        phase *= turn
+    return phases
 
 
 @_compiled
-def split(values: Array, accounts: Array, roots: Array, padding: Array, slopes: Array, out: Array) -> None:
-    """The slope of V at the top, and the rest u = (V - V(0) - slope A) / sqrt(A) followed by its padding."""
-    count = len(accounts) - 1
-    for row in range(values.shape[0]):
-        empty, slope = values[row, 0], slopes[row]
-        for f in range(values.shape[2]):
-            slope[f] = (values[row, count, f] - values[row, count - 1, f]) / (accounts[count] - accounts[count - 1])
-        for a in range(count):
-            inverse, root = 1 / roots[a + 1], roots[a + 1]
-            for f in range(values.shape[2]):
-                out[row, a, f] = (values[row, a + 1, f] - empty[f]) * inverse - slope[f] * root
-        for f in range(values.shape[2]):
-            first, last = out[row, 0, f], out[row, count - 1, f]
-            for p in range(len(padding)):
-                out[row, count + p, f] = padding[p, 0] * first + padding[p, 1] * last
+def convolve_rows(values: Array, ring: Ring, law: Array, discount: float, log_growth: float, out: Array) -> None:
+    """The roll where the factor has one node. `law` has the transform at the powers 0, 1, and 1/2 + i w."""
+    size, rows, count = len(ring.turns), values.shape[0], values.shape[1] - 1
+    work, ends = np.zeros((size, POINT)), np.zeros((2, 2, WIDTH))
+    factors = np.zeros(size, np.complex128)
+    for k, phase in enumerate(_phases(ring, len(law) - 2, discount, log_growth)):
+        factor = phase * law[k + 2]
+        factor = factor if 0 < 2 * k < size else complex(factor.real, 0.0)
+        factors[ring.places[k]], factors[ring.places[-k]] = factor, factor.conjugate()
+    on_empty, on_slope = spread(discount * law[0].real), spread(discount * math.exp(log_growth) * law[1].real)
+    for first in range(0, rows, POINT):
+        used = min(rows - first, POINT)
+        for r in range(POINT if first else used):
+            line = values[min(first + r, rows - 1), :, 0]
+            ends[r // WIDTH, 0, r % WIDTH] = line[0]
+            for a in range(np.uint64(count)):
+                work[a, r] = line[a + np.uint64(1)]
+        for half in range(2 if first or used > WIDTH else 1):
+            _split(work, half * WIDTH, ring, ends, half * POINT)
+        forward(work, 0, ring.radices, ring.turns)
+        for at in range(size):
+            real, imaginary = load(work, at * POINT), load(work, at * POINT + WIDTH)
+            cosine, sine = spread(factors[at].real), spread(factors[at].imag)
+            store(work, at * POINT, real * cosine - imaginary * sine)
+            store(work, at * POINT + WIDTH, real * sine + imaginary * cosine)
+        backward(work, 0, ring.radices, ring.turns)
+        for half in range(2 if used > WIDTH else 1):
+            empty, slope = load(ends, half * POINT) * on_empty, load(ends, half * POINT + WIDTH) * on_slope
+            store(ends, half * POINT, empty)
+            _join(work, half * WIDTH, ring, empty, slope)
+        for r in range(used):
+            line = out[first + r, :, 0]
+            line[0] = ends[r // WIDTH, 0, r % WIDTH]
+            for a in range(np.uint64(count)):
+                line[a + np.uint64(1)] = work[a, r]
+
+
+@_inlined
+def _fetch(values: Array, at: int, out: Array, to: int) -> None:
+    """Copy a vector, without reading past the end of the values."""
+    if at + WIDTH <= len(values):
+        store(out, to, load(values, at))
+    else:
+        for i in range(WIDTH):
+            out[to + i] = values[min(at + i, len(values) - 1)]
+
+
+@_inlined
+def _deliver(out: Array, at: int, end: int, vector: Array) -> None:
+    """Store a vector, short of `end`. What it writes past its own node is overwritten by the next."""
+    if at + WIDTH <= end:
+        store(out, at, vector)
+    else:
+        for i in range(end - at):
+            out[at + i] = lane(vector, i)
+
+
+@_inlined
+def _mix(work: Array, ring: Ring, law: Array, phases: Array, mixed: Array) -> None:
+    """At each frequency, multiply the vector over the factor's nodes by the law; at minus it, by the conjugate."""
+    size, factors, padded = len(ring.turns), law.shape[1], law.shape[3]
+    for k in range(len(phases)):
+        up, down = ring.places[k] * POINT, ring.places[-k] * POINT
+        cosine, sine = spread(phases[k].real), spread(phases[k].imag)
+        for block in range(padded // WIDTH):
+            up_r = up_i = down_r = down_i = spread(0.0)
+            for f in range(factors):
+                entry, own = ((k + 2) * factors + f) * 2 * padded + block * WIDTH, f // WIDTH * size * POINT + f % WIDTH
+                real, imaginary = load(law, entry), load(law, entry + padded)
+                x, y = spread(work[np.uint64(own + up)]), spread(work[np.uint64(own + up + WIDTH)])
+                up_r, up_i = up_r + (real * x - imaginary * y), up_i + (real * y + imaginary * x)
+                x, y = spread(work[np.uint64(own + down)]), spread(work[np.uint64(own + down + WIDTH)])
+                down_r, down_i = down_r + (real * x + imaginary * y), down_i + (real * y - imaginary * x)
+            up_r, up_i = up_r * cosine - up_i * sine, up_r * sine + up_i * cosine
+            down_r, down_i = down_r * cosine + down_i * sine, down_i * cosine - down_r * sine
+            if up == down:  # its own mirror image, where only the real part of the law keeps the two rows apart
+                up_r = down_r = spread(0.5) * (up_r + down_r)
+                up_i = down_i = spread(0.5) * (up_i + down_i)
+            base = block * size * POINT
+            store(mixed, base + up, up_r)
+            store(mixed, base + up + WIDTH, up_i)
+            store(mixed, base + down, down_r)
+            store(mixed, base + down + WIDTH, down_i)
+
+
+@_inlined
+def _rolled_end(ends: Array, half: int, power: int, law: Array, block: int) -> Array:
+    """V(0) for power 0 or the slope for power 1, rolled back to the factor nodes of that block."""
+    total, factors, padded = spread(0.0), law.shape[1], law.shape[3]
+    for f in range(factors):
+        own = ends[((f // WIDTH * 2 + half) * 2 + power) * WIDTH + f % WIDTH]
+        total = total + spread(own) * load(law, (power * factors + f) * 2 * padded + block * WIDTH)
+    return total
 
 
 @_compiled
-def join(rest: Array, values: Array, slopes: Array, linear: Array, accounts: Array, roots: Array, out: Array) -> None:
-    """Add the rolled rest to the rolled line. `linear` holds the matrices that roll a constant and the account."""
-    for row in range(out.shape[0]):
-        for f in range(out.shape[2]):
-            empty = slope = 0.0
-            for k in range(values.shape[2]):
-                empty += values[row, 0, k] * linear[0, k, f]
-                slope += slopes[row, k] * linear[1, k, f]
-            # The last node holds the slope until its own turn comes.
-            out[row, 0, f], out[row, len(accounts) - 1, f] = empty, slope
-        for a in range(1, len(accounts)):
-            for f in range(out.shape[2]):
-                line = out[row, 0, f] + accounts[a] * out[row, len(accounts) - 1, f]
-                out[row, a, f] = line + roots[a] * rest[row, a - 1, f]
+def convolve_factors(values: Array, ring: Ring, law: Array, discount: float, log_growth: float, out: Array) -> None:
+    """The roll in general. `law` is laid out [power, next factor node, real and imaginary part, factor node].
+
+    Its powers are as for `convolve_rows`, and its last axis is padded with zeros to whole vectors.
+    """
+    size, (rows, nodes, factors), results = len(ring.turns), values.shape, out.shape[2]
+    blocks, out_blocks = -(-factors // WIDTH), law.shape[3] // WIDTH
+    work, mixed = np.empty(blocks * size * POINT), np.empty(out_blocks * size * POINT)
+    ends, lines = np.empty(blocks * 2 * POINT), np.empty(out_blocks * WIDTH)
+    phases, flat, flat_out = _phases(ring, len(law) - 2, discount, log_growth), values.reshape(-1), out.reshape(-1)
+    for first in range(0, rows, 2):
+        for block in range(blocks):
+            for half in range(2):
+                at, to = (
+                    min(first + half, rows - 1) * nodes * factors + block * WIDTH,
+                    block * size * POINT + half * WIDTH,
+                )
+                _fetch(flat, at, ends, (2 * block + half) * POINT)
+                for a in range(1, nodes):
+                    _fetch(flat, at + a * factors, work, to + (a - 1) * POINT)
+                _split(work, to, ring, ends, (2 * block + half) * POINT)
+            forward(work, block * size * POINT, ring.radices, ring.turns)
+        for at in range(0, len(mixed), WIDTH):
+            store(mixed, at, spread(0.0))
+        _mix(work, ring, law, phases, mixed)
+        for block in range(out_blocks):
+            backward(mixed, block * size * POINT, ring.radices, ring.turns)
+        for half in range(min(rows - first, 2)):
+            start, end = (first + half) * nodes * results, (first + half + 1) * nodes * results
+            for block in range(out_blocks):
+                empty = _rolled_end(ends, half, 0, law, block) * spread(discount)
+                slope = _rolled_end(ends, half, 1, law, block) * spread(discount * math.exp(log_growth))
+                store(lines, block * WIDTH, empty)
+                _join(mixed, block * size * POINT + half * WIDTH, ring, empty, slope)
+            for block in range(out_blocks):
+                _deliver(flat_out, start + block * WIDTH, end, load(lines, block * WIDTH))
+            for a in range(1, nodes):
+                for block in range(out_blocks):
+                    vector = load(mixed, (block * size + a - 1) * POINT + half * WIDTH)
+                    _deliver(flat_out, start + a * results + block * WIDTH, end, vector)

@@ -1,0 +1,8 @@
+"""Vector registers for kernels compiled by numba. Importing this module loads the compiler.
+
+A vector holds WIDTH doubles, and has the operators +, -, * and /. Loads and stores check no bounds.
+"""
+
+from ._base.lanes import WIDTH, lane, load, spread, store
+
+__all__ = ["WIDTH", "lane", "load", "spread", "store"]
