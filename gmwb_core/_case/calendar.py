@@ -23,7 +23,8 @@ def contract_dates(case: Case, dates_a_year: int | None) -> list[Date]:
     parts: tuple[Contract | Rider, ...] = (contract, *case.riders)
     dates = []
     for time, period in times:
-        date = Date(contract=contract, time=time, period=period, maturity=term, age=None if age is None else age + time)
+        own_age = None if age is None else age + time
+        date = Date(contract=contract, time=time, period=period, maturity=term, age=own_age, riders=case.riders)
         for part in parts:
             date = part.terms(date)
             if not isinstance(date, Date) or (date.time, date.period) != (time, period):

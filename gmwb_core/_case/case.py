@@ -62,6 +62,8 @@ class Case:
         checked("solver.accuracy", self.accuracy, (_ACCURACY, type(None)), {})
         for rider in self.riders:
             rider.check_case(self)
+        if self.behaviour:
+            self.behaviour.check_case(self)
 
     def components(self) -> list[Component]:
         """The contract, the riders, and every other part that is given."""

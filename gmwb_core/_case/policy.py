@@ -41,7 +41,7 @@ class Policy(Rulebook):
         if case.behaviour is None:
             raise InputError("behaviour: is missing")
         every_date = contract_dates(case, dates_a_year)
-        variables = declared_variables(case, every_date)
+        variables, self._owners = declared_variables(case, every_date)
         super().__init__(case.contract, case.riders, case.behaviour, variables, anchor_of(case, variables))
         self.case, self.model, self._dates_a_year = case, case.model, dates_a_year
         self.time = case.state.get("time", 0.0)
@@ -56,7 +56,7 @@ class Policy(Rulebook):
         self.deaths = case.mortality.death_probabilities(times) if case.mortality else [0.0] * len(self.dates)
         note = self.model.rate.cover(self.horizon) if isinstance(self.model.rate, Curve) else None
         notes = [*([note] if note else []), *(note for part in case.components() for note in part.input_notes())]
-        self.notes = tuple(dict.fromkeys(notes))
+        self.notes = tuple(dict.fromkeys([*notes, *self.behaviour.policy_notes(self.state, self.dates)]))
         self._check_needs(every_date)
         self.period(0, self.contract.fee)
         if self.anchor:
@@ -73,6 +73,10 @@ class Policy(Rulebook):
     def with_fee(self, fee: float) -> Self:
         """The same policy at another guarantee fee."""
         return self if fee == self.contract.fee else self.evolve(contract=attrs.evolve(self.contract, fee=fee))
+
+    def clauses_of(self, name: str) -> str:
+        """A state variable's name, with the tables of the parts that declare or change it."""
+        return f"{name} ({', '.join(self._owners[name])})"
 
     def _nonlinear_rider(self) -> Rider | None:
         riders = [rider for rider in self.riders if rider.nonlinear]

@@ -81,6 +81,10 @@ class _Enlarged:
     def __init__(self, rules: Rulebook, date: Date, multiple: float) -> None:
         self._rules, self._date, self._multiple = rules, date, multiple
 
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self._date.contract)
+
     def __getattr__(self, name: str) -> Any:
         own = getattr(self._date.contract, name)
         if name not in ("guaranteed", "limit"):
@@ -122,7 +126,7 @@ def _answers(
             found["choices"] = [x for choice in choices for x in (choice.withdrawal, unit * choice.share)]
     elif isinstance(part, Contract):
         found = {name: [getattr(part, name)(state, date)] for name in ("guaranteed", "limit", "charge_on_date")}
-        found["withdraw"] = money(part.withdraw(state, date, taken))
+        found["withdraw"] = money(part.after_riders(part.withdraw(state, date, taken), date))
         found |= {name: money(getattr(part, name)(state, date)) for name in ("die", "mature")}
     else:
         found["charge_on_date"] = [part.charge_on_date(state, date)]

@@ -99,7 +99,8 @@ class Rulebook:
     def withdraw(self, state: State, date: Date, amount: Array, years: float) -> Outcome:
         """A withdrawal's outcome, carried to the next date `years` away."""
         outcome = self._sound(self.contract.withdraw(state, date, amount), self.contract, "withdraw")
-        return self._close(self._amended(outcome, state, date, "on_withdrawal"), years)
+        outcome = self.contract.after_riders(self._amended(outcome, state, date, "on_withdrawal"), date)
+        return self._close(outcome, years)
 
     @_explained
     def take(self, state: State, date: Date, choice: Choice, years: float) -> Outcome:

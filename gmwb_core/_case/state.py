@@ -9,11 +9,14 @@ from .._parts.rules import INSTANT, Date, Variable
 from .case import Case
 
 
-def declared_variables(case: Case, dates: Sequence[Date]) -> dict[str, Variable]:
+def declared_variables(case: Case, dates: Sequence[Date]) -> tuple[dict[str, Variable], dict[str, list[str]]]:
+    """The variables, and for each the tables of the parts that declare or change it."""
     variables = _checked(case.contract, case.contract.variables(dates))
+    owners = {name: ["contract"] for name in variables}
     for rider in case.riders:
-        variables |= _checked(rider, rider.variables(variables, dates))
-    return variables
+        variables |= (own := _checked(rider, rider.variables(variables, dates)))
+        owners |= {name: [*owners.get(name, ()), rider.section()] for name in own}
+    return variables, owners
 
 
 def _checked(part: Contract | Rider, variables: Sequence[Variable]) -> dict[str, Variable]:
@@ -60,4 +63,10 @@ def given_state(case: Case, variables: Mapping[str, Variable], anchor: str | Non
             raise InputError(f"state.{name}: {level:g} is none of {', '.join(f'{x:g}' for x in variable.levels)}")
     if anchor and state[anchor] <= 0:
         raise InputError(f"state.{anchor}: must be above 0")
+    age = case.mortality.contract_age if case.mortality else None
+    parts: tuple[Contract | Rider, ...] = (case.contract, *case.riders)
+    for part in parts if given else ():
+        for name, at_fault, cause in part.unreachable(state, time, age):
+            if at_fault:
+                raise InputError(f"state.{name}: {state[name]:g} {cause}")
     return state

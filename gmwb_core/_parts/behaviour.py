@@ -2,13 +2,16 @@
 
 import abc
 from collections.abc import Sequence
-from typing import ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import attrs
 
 from .._base.component import Component
 from .._base.types import Array, State
 from .rules import Choice, Date
+
+if TYPE_CHECKING:
+    from .._case.case import Case
 
 
 class Menu(Protocol):
@@ -42,6 +45,13 @@ class Behaviour(Component, abc.ABC):
     def needs(self) -> Sequence[str]:
         """The alternatives that some rider must offer."""
         return ()
+
+    def check_case(self, case: "Case") -> None:
+        """Refuse a case that this behaviour makes no sense in."""
+
+    def policy_notes(self, state: State, dates: Sequence[Date]) -> list[str]:
+        """What a result should say of this behaviour, from today's state and the dates to come."""
+        return []
 
     @abc.abstractmethod
     def choices(self, state: State, date: Date, menu: Menu) -> Sequence[Choice]:

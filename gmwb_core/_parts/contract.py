@@ -2,7 +2,7 @@
 
 import abc
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
 import attrs
@@ -76,6 +76,17 @@ class Contract(Component, abc.ABC):
     @abc.abstractmethod
     def mature(self, state: State, date: Date) -> Outcome:
         """All that is paid on the last date."""
+
+    def after_riders(self, outcome: Outcome, date: Date) -> Outcome:
+        """A last change to a withdrawal's outcome, once every rider has made its own."""
+        return outcome
+
+    def unreachable(self, state: State, time: Array, age: Array) -> Iterable[tuple[str, Array, str]]:
+        """What a [state] cannot be: a variable's name, true where it is at fault, and the cause.
+
+        The state, its time and the age at inception (None without mortality) may be arrays over a book's policies.
+        """
+        return ()
 
     def die(self, state: State, date: Date) -> Outcome:
         """What is paid on the date after a death."""
@@ -153,6 +164,13 @@ class Rider(Component):
 
     def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
         """New state variables, and changed copies of existing ones."""
+        return ()
+
+    def unreachable(self, state: State, time: Array, age: Array) -> Iterable[tuple[str, Array, str]]:
+        """What a [state] cannot be: a variable's name, true where it is at fault, and the cause.
+
+        The state, its time and the age at inception (None without mortality) may be arrays over a book's policies.
+        """
         return ()
 
     def charge_on_date(self, state: State, date: Date) -> Array:

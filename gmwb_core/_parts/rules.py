@@ -1,5 +1,6 @@
 """The values that contracts, riders and behaviours exchange: dates, state variables, outcomes and choices."""
 
+import bisect
 import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -12,7 +13,7 @@ from .._base.keys import Schedule
 from .._base.types import Array, State
 
 if TYPE_CHECKING:
-    from .contract import Contract
+    from .contract import Contract, Rider
 
 # Times this close, in years, are one instant: 0.0833333 is a month.
 INSTANT = 1e-6
@@ -27,7 +28,7 @@ class Date:
     """
 
     # What the rules read when they depend on the holder's age.
-    AGE_QUESTIONS: ClassVar[frozenset[str]] = frozenset({"age", "younger_than"})
+    AGE_QUESTIONS: ClassVar[frozenset[str]] = frozenset({"age", "younger_than", "older_than", "band"})
 
     contract: "Contract"
     time: float
@@ -37,6 +38,7 @@ class Date:
     guaranteed: float = 0.0  # G, this date's guaranteed amount
     penalty: float = 0.0
     open: bool = True  # False: no withdrawal and no alternative to it
+    riders: "tuple[Rider, ...]" = attrs.field(default=(), repr=False)  # for a rider that acts together with another
 
     @property
     def year(self) -> int:
@@ -58,6 +60,36 @@ class Date:
     def younger_than(self, age: float) -> bool:
         """Whether the holder is below that age. False without mortality."""
         return self.age is not None and self.age < age - INSTANT
+
+    def older_than(self, age: float) -> bool:
+        """Whether the holder is past that age; false without mortality."""
+        return self.age is not None and self.age > age + INSTANT
+
+    def band(self, ages: tuple[float, ...]) -> int:
+        """How many of these rising ages the holder has reached."""
+        return 0 if self.age is None else bisect.bisect(ages, self.age + INSTANT)
+
+    def later_than(self, time: float) -> bool:
+        """Whether this date is after that time from inception."""
+        return self.time > time + INSTANT
+
+    def multiple_of(self, years: int) -> bool:
+        """Whether this is an anniversary, and a multiple of that many years."""
+        return self.falls_on(years * round(self.time / years))
+
+    def with_terms(self, guaranteed: float, penalty: float) -> "Date":
+        """The same date with that guaranteed amount and penalty."""
+        return Date(
+            contract=self.contract,
+            time=self.time,
+            period=self.period,
+            maturity=self.maturity,
+            age=self.age,
+            guaranteed=guaranteed,
+            penalty=penalty,
+            open=self.open,
+            riders=self.riders,
+        )
 
 
 def _rising(levels: Iterable[float] | None) -> tuple[float, ...] | None:

@@ -50,7 +50,7 @@ class GMWB(Contract):
 
     def terms(self, date: Date) -> Date:
         yearly = self.premium / self.maturity if self.withdrawal is None else date.entry(self.withdrawal)
-        return attrs.evolve(date, guaranteed=yearly * date.period, penalty=date.entry(self.penalty))
+        return date.with_terms(yearly * date.period, date.entry(self.penalty))
 
     def variables(self, dates: Sequence[Date]) -> Sequence[Variable]:
         # The value has a kink wherever B is just used up by guaranteed withdrawals on the last so many dates.

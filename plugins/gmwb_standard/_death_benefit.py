@@ -9,6 +9,15 @@ import numpy as np
 
 from gmwb_core import Case, Date, Outcome, Rider, State, Variable, key
 
+from ._lifetime import Lifetime
+
+# The value bends less in the death base than in B, as few die in any one year.
+_SPACING = 0.06
+
+
+class _Unstated(str):
+    """A default that can be told from the same word, stated."""
+
 
 @attrs.frozen(kw_only=True)
 class DeathBenefit(Rider):
@@ -17,44 +26,67 @@ class DeathBenefit(Rider):
     kind: ClassVar[str] = "death-benefit"
     phase: ClassVar[int] = 10
 
-    guarantee: Literal["benefit", "penalised", "roll-up", "income-base"] = key(
+    guarantee: Literal["benefit", "penalised", "roll-up", "income-base", "pro-rata"] = key(
         "B; (1 - k) B; the state variable death_base, which starts at the premium and falls by each withdrawal; "
-        "or the income_base of a ratchet or deferral.",
-        "benefit",
+        "the income_base; or a death_base that falls by each withdrawal's share of the account. "
+        "A lifetime contract must state it.",
+        _Unstated("benefit"),
     )
     rate: float = key(
         "The continuous rate at which death_base grows.", 0.0, at_least=0, at_most=0.2, unit="decimal", usual=(0, 0.1)
     )
 
+    @property
+    def _has_base(self) -> bool:
+        return self.guarantee in ("roll-up", "pro-rata")
+
     def check(self) -> None:
-        if self.rate and self.guarantee != "roll-up":
-            self.refuse("rate", f'has no effect with guarantee = "{self.guarantee}"; set guarantee = "roll-up"')
+        if self.rate and not self._has_base:
+            self.refuse(
+                "rate", f'has no effect with guarantee = "{self.guarantee}"; set guarantee = "roll-up" or "pro-rata"'
+            )
 
     def check_case(self, case: Case) -> None:
-        if self.guarantee == "income-base" and all(rider.anchor != "income_base" for rider in case.riders):
-            self.refuse("guarantee", '"income-base" needs the ratchet or the deferral rider')
+        if isinstance(self.guarantee, _Unstated) and isinstance(case.contract, Lifetime):
+            self.refuse(
+                "guarantee",
+                'must be stated on a lifetime contract, as "benefit" would pay B long after the account is empty; '
+                'most such riders are "pro-rata"',
+            )
+        anchors = [case.contract.anchor, *(rider.anchor for rider in case.riders)]
+        if self.guarantee == "income-base" and "income_base" not in anchors:
+            self.refuse(
+                "guarantee", '"income-base" needs the ratchet or the deferral rider, or a contract that depletes'
+            )
 
     def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
-        if self.guarantee != "roll-up":
+        if not self._has_base:
             return ()
         growth = math.exp(self.rate * dates[0].maturity)
+        if self.guarantee == "pro-rata":
+            return [Variable("death_base", dates[0].contract.premium, growth=growth, spacing=_SPACING)]
         # With an empty account the value has a kink wherever guaranteed withdrawals just use the base up.
         last = dates[-1]
         corners = np.cumsum([last.guaranteed * math.exp(-self.rate * last.period * n) for n in range(len(dates))])
-        return [Variable("death_base", last.contract.premium, tuple(corners.tolist()), growth, spacing=0.06)]
+        return [Variable("death_base", last.contract.premium, tuple(corners.tolist()), growth, spacing=_SPACING)]
 
     def accrue(self, state: State, years: float) -> State:
-        if self.guarantee != "roll-up":
+        if not self.rate:
             return state
         return {**state, "death_base": state["death_base"] * math.exp(self.rate * years)}
 
     def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
-        if self.guarantee != "roll-up":
+        if not self._has_base:
             return outcome
+        if self.guarantee == "pro-rata":
+            kept = np.maximum(state["account"] - outcome.withdrawal, 0) / np.maximum(state["account"], 1e-100)
+            return outcome.with_state(death_base=state["death_base"] * kept)
         return outcome.with_state(death_base=np.maximum(state["death_base"] - outcome.withdrawal, 0))
 
     def on_death(self, outcome: Outcome, state: State, date: Date) -> Outcome:
-        floor = state[{"roll-up": "death_base", "income-base": "income_base"}.get(self.guarantee, "benefit")]
+        floor = state[
+            "death_base" if self._has_base else "income_base" if self.guarantee == "income-base" else "benefit"
+        ]
         if self.guarantee == "penalised":
             floor = floor * (1 - date.penalty)
         return outcome.with_cash(np.maximum(outcome.cash, floor))

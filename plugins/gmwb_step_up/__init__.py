@@ -1,14 +1,16 @@
-"""The step-up and bonus riders."""
+"""The riders that raise the benefit base: step-up, bonus and roll-up."""
 
 from gmwb_core import Component, hookimpl
 
-from ._riders import Bonus, StepUp
+from ._bonus import Bonus
+from ._roll_up import RollUp
+from ._step_up import StepUp
 
-__all__ = ["Bonus", "StepUp"]
+__all__ = ["Bonus", "RollUp", "StepUp"]
 
 GMWB_INTERFACE = 1
 
 
 @hookimpl
 def gmwb_components() -> list[type[Component]]:
-    return [StepUp, Bonus]
+    return [StepUp, Bonus, RollUp]

@@ -1,13 +1,13 @@
-"""The step-up and bonus of Fontana and Rotondi (2022)."""
+"""The bonus of Fontana and Rotondi (2022)."""
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from gmwb_core import Array, Case, Date, Outcome, Rider, State, Variable, key
+from gmwb_core import Case, Date, Outcome, Rider, State, Variable, key
 
 
 @attrs.frozen(kw_only=True)
@@ -50,34 +50,3 @@ class Bonus(Rider):
     def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
         bonus = np.where(outcome.withdrawal == 0, state["bonus_amount"], 0.0)
         return outcome.with_state(benefit=outcome.state["benefit"] + bonus)
-
-
-@attrs.frozen(kw_only=True)
-class StepUp(Rider):
-    """Raises the benefit base to the account on each anniversary before maturity. G stays as it is."""
-
-    kind: ClassVar[str] = "step-up"
-    phase: ClassVar[int] = 30
-
-    order: Literal["after", "before"] = key("After or before that date's withdrawal and bonus.", "after")
-
-    def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
-        return [attrs.evolve(variables["benefit"], growth=math.inf)]
-
-    def before(self, state: State, date: Date) -> State:
-        if self.order == "before" and date.anniversary:
-            return {**state, "benefit": np.maximum(state["benefit"], state["account"])}
-        return state
-
-    def withdrawals(self, state: State, date: Date, nodes: Mapping[str, Array]) -> Sequence[Array]:
-        """Where the account will set the new base, the amounts that land it on a corner."""
-        if self.order == "before" or len(nodes["benefit"]) < 3 or not date.anniversary or not date.guaranteed:
-            return ()
-        account, benefit = state["account"], state["benefit"]
-        above = np.where(account > benefit, account, np.nan)
-        return [above % date.guaranteed, above]
-
-    def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
-        if self.order == "after" and date.anniversary:
-            return outcome.with_state(benefit=np.maximum(outcome.state["benefit"], outcome.state["account"]))
-        return outcome

@@ -1,0 +1,80 @@
+"""The step-up of the benefit base to the account."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Literal
+
+import attrs
+import numpy as np
+
+from gmwb_core import Array, Case, Date, Outcome, Rider, State, Variable, key
+
+from ._roll_up import RollUp
+
+# A withdrawal that aims to leave the account just above a base stops short by this share.
+_JUST = 1 - 1e-9
+
+
+@attrs.frozen(kw_only=True)
+class StepUp(Rider):
+    """Raises the benefit base to the account on anniversaries before maturity. A `gmwb` contract keeps its G."""
+
+    kind: ClassVar[str] = "step-up"
+    phase: ClassVar[int] = 30
+
+    order: Literal["after", "before"] = key("After or before that date's withdrawal and bonus.", "after")
+    every: int = key("It acts on anniversaries that are multiples of this.", 1, at_least=1, at_most=120)
+    until_age: float | None = key("It acts only while the holder is at most this old.", None, at_least=0, at_most=125)
+    relock: bool = key("On a lifetime contract, raising the income base locks the rate of the present age.", False)
+
+    def check_case(self, case: Case) -> None:
+        if self.until_age is not None and case.mortality is None:
+            self.refuse("until_age", "needs the holder's age; add a [mortality] table with age")
+        if self.relock and not hasattr(case.contract, "income_age_on"):
+            self.refuse("relock", f"needs a lifetime contract, and this is '{case.contract.kind}'")
+
+    def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
+        # Under the contract's own anchor B is kept as a share of the income base, which rises with it.
+        return () if dates[0].contract.anchor else [attrs.evolve(variables["benefit"], growth=math.inf)]
+
+    def _acts(self, date: Date) -> bool:
+        return date.multiple_of(self.every) and (self.until_age is None or not date.older_than(self.until_age))
+
+    def _stepped(self, state: State, date: Date) -> State:
+        account, benefit = state["account"], state["benefit"]
+        stepped = {**state, "benefit": np.maximum(benefit, account)}
+        if "income_age" in state and "income_base" in state:
+            stepped["income_base"] = np.maximum(state["income_base"], account)
+        if self.relock:
+            raised = (account > np.maximum(benefit, state.get("income_base", 0.0))) & (state["income_age"] > 0)
+            stepped["income_age"] = np.where(raised, date.contract.income_age_on(date), state["income_age"])  # type: ignore[attr-defined]
+        if roll_up := _roll_up(date):
+            return roll_up.stepped_up(stepped, account > benefit, date)
+        return stepped
+
+    def before(self, state: State, date: Date) -> State:
+        return self._stepped(state, date) if self.order == "before" and self._acts(date) else state
+
+    def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
+        if self.order == "after" and self._acts(date):
+            return outcome.with_state(**self._stepped(outcome.state, date))
+        return outcome
+
+    def withdrawals(self, state: State, date: Date, nodes: Mapping[str, Array]) -> Sequence[Array]:
+        """Where the account will set the new base, the amounts that land it on a corner, or just keep the step-up."""
+        if self.order == "before" or not self._acts(date):
+            return ()
+        account, benefit = state["account"], state["benefit"]
+        if date.contract.anchor:
+            bases = [state[date.contract.anchor]] * self.relock
+            if (roll_up := _roll_up(date)) and roll_up.resumes:
+                bases.append(np.maximum(state.get("roll_up_base", 0.0), benefit))
+            return [(account - base) * _JUST for base in bases]
+        if not len(nodes["benefit"]) or not date.guaranteed:
+            return ()
+        above = np.where(account > benefit, account, np.nan)
+        return [above % date.guaranteed, above]
+
+
+def _roll_up(date: Date) -> RollUp | None:
+    return next((rider for rider in date.riders if isinstance(rider, RollUp)), None)
