@@ -19,7 +19,7 @@ from ._trees.objections import diffusion_objection
 from ._trees.tree import Tree, TreeLattice, diffusion_levels
 from ._valuing.any_fee import for_any_fee
 from ._valuing.continuous import ContinuousLimit, continuous_objection
-from ._valuing.valuation import model_slope, resolve, result_of
+from ._valuing.valuation import model_slope, prepare, resolve, result_of
 
 __all__ = [
     "BatchDraws",
@@ -51,6 +51,7 @@ __all__ = [
     "money_keys",
     "one_core",
     "parallel_map",
+    "prepare",
     "progress",
     "resolve",
     "result_of",

@@ -21,6 +21,8 @@ class NoFairFeeError(InputError):
 class TooLargeError(InputError):
     """A grid or lattice would pass a limit on memory or work."""
 
+    clauses = "it has too many states"  # what in the case makes it so
+
 
 class AccuracyWarning(UserWarning):
     """A result's error is larger than its accuracy level promises."""

@@ -52,6 +52,15 @@ class Solver(Component, abc.ABC):
     def prepare(self, policy: "Policy") -> "Valuer":
         """Set up whatever the valuations of this policy at different fees share."""
 
+    def prepare_if_quick(self, policy: "Policy") -> "Valuer":
+        """As `prepare`, but raise TooLargeError early if the policy would take more than some seconds."""
+        return self.prepare(policy)
+
+    @classmethod
+    def stand_in(cls, accuracy: str) -> "Solver | None":
+        """The solver with which to take over a policy that is too large for the default one; None to decline."""
+        return None
+
     def tolerance(self, policy: "Policy", continuum: bool = False) -> float:
         """The error to aim at, in money."""
         return _TOLERANCES[self.accuracy][continuum] * policy.size

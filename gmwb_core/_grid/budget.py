@@ -26,6 +26,7 @@ class Budget:
     memory: float  # bytes in all; value arrays may take half
     stencils: float  # bytes of stencils and payoffs to keep; the rest are built again when needed
     work: float
+    levels_ahead: int = 0  # the work is that of a level this much finer, which the plan can only forecast
 
 
 class Meter:

@@ -6,8 +6,9 @@ from typing import Generic, Protocol, TypeVar
 import attrs
 import numpy as np
 
-from .._base.errors import InputError
+from .._base.errors import InputError, TooLargeError
 from .._base.types import Array
+from .._case.policy import Policy
 from .._parts.model import Factor
 from .axes import axis_of
 from .budget import Budget, Meter
@@ -15,7 +16,7 @@ from .grid import Grid
 from .layout import Layout, Outgrown
 from .ledger import Ledger
 from .plan import Plan, Seeds
-from .span import Span, span_of
+from .span import LEVEL_RATIO, Span, span_of
 
 
 class Nodes(Protocol):
@@ -52,7 +53,15 @@ def build_level(
         axes = {name: axis_of(variable, policy, layout, span, number) for name, variable in policy.variables.items()}
         return Grid(stepper.accounts, axes)
 
-    meter = Meter(budget, ledger, len(stepper.accounts), len(stepper.factor.nodes), stepper.effort)
+    # Each level has more nodes by the same ratio, in the account and in every continuum.
+    finer = LEVEL_RATIO ** (budget.levels_ahead * (1 + len(layout.continuous)))
+    meter = Meter(
+        attrs.evolve(budget, work=budget.work / finer),
+        ledger,
+        len(stepper.accounts),
+        len(stepper.factor.nodes),
+        stepper.effort,
+    )
     try:
         plan = Plan(ledger, layout, grid_of, meter, seeds)
         if plan.layout.found is layout.found or span_of(policy, plan.layout, number) == span:
@@ -60,7 +69,20 @@ def build_level(
         wider = plan.layout
     except Outgrown as outgrown:
         wider = outgrown.layout
+    except TooLargeError as error:
+        error.clauses = _clauses(policy, layout)
+        raise
     return build_level(ledger, wider, number, nodes, budget, seeds)
+
+
+def _clauses(policy: Policy, layout: Layout) -> str:
+    """What makes a plan large."""
+    continua = [policy.clauses_of(name) for name in policy.variables if name in layout.continuous]
+    dates = f"it has {len(policy.dates):,} dates (contract.frequency)"
+    if not continua:
+        return dates
+    verb = "each take" if len(continua) > 1 else "takes"
+    return f"{' and '.join(continua)} {verb} a continuum of values" + f", and {dates}" * (policy.dates[-1].period < 1)
 
 
 def _check_nodes(nodes: Nodes) -> None:

@@ -68,8 +68,12 @@ class GridValuer(Valuer):
         layout: Layout | None = None,
         cover: frozenset[str] | None = None,
         seeds: Seeds | None = None,
+        minutes: float | None = None,
     ) -> None:
-        """With `cover`, those variables and all that vary are covered, and valued at the `seeds` or else everywhere."""
+        """With `cover`, those variables and all that vary are covered, and valued at the `seeds` or else everywhere.
+
+        With `minutes`, it refuses at once if its first level is forecast to take longer than that.
+        """
         super().__init__(solver, policy)
         self.ledger = ledger or Ledger(policy)
         self.layout = layout or first_layout(policy)
@@ -78,27 +82,29 @@ class GridValuer(Valuer):
         self._levels: dict[int, Level[Stepper]] = {}
         self._curves: dict[tuple[int, float], Array] = {}
         self._seeds: Seeds | None = None
-        reachable = self.level(self._coarsest).plan  # learns the layout cheaply
+        forecast = (1.0, 0) if minutes is None else (min(minutes / solver.max_minutes, 1.0), 2)
+        reachable = self.level(self._coarsest, *forecast).plan  # learns the layout cheaply
         if cover is not None:
             self.layout = attrs.evolve(self.layout, covered=cover | reachable.varying())
             self._seeds = seeds or everywhere(self.layout)
             self._levels.clear()
             self.level(self._coarsest)
 
-    def level(self, number: int, share: float = 1.0) -> Level[Stepper]:
+    def level(self, number: int, share: float = 1.0, levels_ahead: int = 0) -> Level[Stepper]:
         """The plan and stepper of a level, built within that share of the limit on work."""
         if number not in self._levels:
             solver, held = self.solver, sum(level.plan.meter.held for level in self._levels.values())
             memory = 1e9 * solver.memory_gb
-            budget = Budget(memory, _STENCIL_SHARE * memory - held, share * solver.max_minutes * _WORK_A_MINUTE)
+            work = share * solver.max_minutes * _WORK_A_MINUTE
+            budget = Budget(memory, _STENCIL_SHARE * memory - held, work, levels_ahead)
             stepper = functools.partial(solver.stepper, self.policy, self.policy.model)
             try:
                 level = build_level(self.ledger, self.layout, number, stepper, budget, self._seeds)
             except TooLargeError as error:
                 faster = "" if solver.accuracy == "fast" else '; solver.accuracy = "fast" needs less'
-                raise TooLargeError(
-                    f"solver: this case is too large at {solver.accuracy} accuracy: {error}{faster}"
-                ) from None
+                cause = f"solver: this case is too large at {solver.accuracy} accuracy: {error}, as {error.clauses}"
+                error.args = (cause + faster,)
+                raise
             if level.plan.layout is not self.layout:
                 self.layout = level.plan.layout
                 self._levels.clear()

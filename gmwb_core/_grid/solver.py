@@ -19,6 +19,9 @@ from .stepper import Stepper
 if TYPE_CHECKING:
     from .surface import Surface
 
+# Simulation reaches a useful error in about this long, whatever the number of state variables.
+_QUICK_MINUTES = 0.05
+
 
 @attrs.frozen(kw_only=True)
 class GridSolver(Solver):
@@ -49,6 +52,13 @@ class GridSolver(Solver):
             return GridValuer(self, policy, ledger(policy))
 
         return ContinuousLimit(self, policy, dated) if policy.continuous else dated(self, policy)
+
+    def prepare_if_quick(self, policy: Policy) -> Valuer:
+        from .refinement import GridValuer
+
+        if policy.continuous or type(self).prepare is not GridSolver.prepare:
+            return self.prepare(policy)
+        return GridValuer(self, policy, minutes=_QUICK_MINUTES)
 
     def surface(self, policy: Policy) -> "Surface":
         """The value just after every date, in every state, at the policy's own fee."""

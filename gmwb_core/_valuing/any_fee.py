@@ -2,7 +2,7 @@
 
 from .._case.policy import Policy
 from .._case.probing import respond_alike
-from .._case.solver import Solution, Solver, Valuer
+from .._case.solver import Solution, Valuer
 from .._parts.model import Model
 
 # Far from usual fees and from round numbers, so that a rule that reads the fee shows it.
@@ -19,9 +19,9 @@ def same_rules_at(policy: Policy, fee: float) -> bool:
     return respond_alike(policy, policy.dates, other, other.dates)
 
 
-def for_any_fee(solver: Solver, policy: Policy) -> Valuer:
-    """A valuer to call at several fees."""
-    return solver.prepare(policy) if same_rules_at(policy, _TRIAL_FEE) else EachFee(solver, policy)
+def for_any_fee(valuer: Valuer) -> Valuer:
+    """A valuer to call at several fees: this one, unless its rules read the fee."""
+    return valuer if same_rules_at(valuer.policy, _TRIAL_FEE) else EachFee(valuer.solver, valuer.policy)
 
 
 class EachFee(Valuer):

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import attrs
 
 from .._base.errors import NoFairFeeError
-from .._case.policy import Policy
-from .._case.solver import Solution, Solver, Valuer
+from .._case.solver import Solution, Valuer
 from .any_fee import EachFee, for_any_fee, same_rules_at
 
 _FIRST_GUESS = 0.01
@@ -42,9 +41,10 @@ class _Sketches:
         return (self(other).value - self(fee).value) / (other - fee)
 
 
-def find_fair_fee(solver: Solver, policy: Policy) -> tuple[Valuer, FairFee]:
+def find_fair_fee(valuer: Valuer) -> tuple[Valuer, FairFee]:
     """The fee at which the value equals the account."""
-    valuer = for_any_fee(solver, policy)
+    solver, policy = valuer.solver, valuer.policy
+    valuer = for_any_fee(valuer)
     fair = _search(valuer)
     # A rule may read the fee and yet do the same at the two fees tried, as when it looks it up in bands.
     if not isinstance(valuer, EachFee) and not same_rules_at(policy, fair.fee):

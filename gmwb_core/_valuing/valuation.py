@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from .._base.errors import AccuracyWarning, InputError
+from .._base.errors import AccuracyWarning, InputError, TooLargeError
 from .._base.threads import single_threaded_blas
 from .._case.case import Case
 from .._case.loading import DEFAULT_KINDS, Source, load_case
@@ -37,7 +37,7 @@ def value(case: Source, *, registry: Registry | None = None) -> Result:
 def fair_fee(case: Source, *, registry: Registry | None = None) -> Result:
     """The fee at which the value equals the account, and the figures of `value` at that fee."""
     with single_threaded_blas():
-        valuer, fair = find_fair_fee(*resolve(case, registry))
+        valuer, fair = find_fair_fee(prepare(case, registry))
         return result_of(valuer, fair.solution, registry, {"fair_fee": fair.fee, "fee_error": fair.error})
 
 
@@ -107,9 +107,28 @@ def _checked(policy: Policy) -> tuple[Policy, str]:
 
 
 def prepare(case: Source, registry: Registry | None = None) -> Valuer:
-    """The case, ready to be valued at any fee."""
+    """The case, ready to be valued. Where it names no solver and would take the default long, another stands in."""
     solver, policy = resolve(case, registry)
-    return solver.prepare(policy)
+    if policy.case.solver or policy.behaviour.optimises:
+        return solver.prepare(policy)
+    try:
+        return solver.prepare_if_quick(policy)
+    except TooLargeError as error:
+        stand_in = stand_in_for(solver, policy, registry)
+        if stand_in is None:
+            return solver.prepare(policy)
+        policy.notes += (
+            f"Valued by '{stand_in.kind}', as the case is too large for a grid: {error.clauses}. "
+            f'To insist on a grid, set solver.kind = "{solver.kind}".',
+        )
+        return stand_in.prepare(policy)
+
+
+def stand_in_for(solver: Solver, policy: Policy, registry: Registry | None = None) -> Solver | None:
+    """The solver that takes over a policy that is too large for this one, if any can."""
+    kinds: list[Any] = [entry.component for entry in (registry or default_registry()).entries("solver")]
+    offers = (kind.stand_in(solver.accuracy) for kind in sorted(kinds, key=lambda kind: kind.rank))
+    return next((offer for offer in offers if offer and offer.objection(policy) is None), None)
 
 
 @functools.cache

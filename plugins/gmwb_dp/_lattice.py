@@ -21,6 +21,7 @@ class Fourier(Lattice):
     """A whole period in one step, with no error in time."""
 
     kind: ClassVar[str] = "fourier"
+    verified: ClassVar[bool] = True
 
     def objection(self, model: Model) -> str | None:
         return None if isinstance(model, HasTransform) else f"the '{model.kind}' model has no one-period transform"

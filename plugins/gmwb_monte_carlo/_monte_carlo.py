@@ -1,7 +1,7 @@
 """Plain and hybrid Monte Carlo, and the replay of a grid solver's strategy."""
 
 import functools
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 
@@ -9,6 +9,9 @@ from gmwb_core import Policy, Solution, Valuer, default_registry, key
 from gmwb_core.numerics import ContinuousLimit, GridSolver, Strategy, continuous_objection
 
 from ._sampling import SimulationSolver, SimulationValuer
+
+# A grid's aim would take a hundred times the paths, and minutes.
+_STAND_IN_SLACK = 10.0
 
 
 @attrs.frozen(kw_only=True)
@@ -18,6 +21,10 @@ class MonteCarlo(SimulationSolver):
     kind: ClassVar[str] = "monte-carlo"
 
     replay: str | None = key('A grid solver, such as "dp", whose optimal strategy the paths follow.', None)
+
+    @classmethod
+    def stand_in(cls, accuracy: Any) -> "MonteCarlo":
+        return cls(accuracy=accuracy, slack=_STAND_IN_SLACK)
 
     def grid_solver(self) -> GridSolver:
         kind = default_registry().find("solver", str(self.replay), "solver.replay")

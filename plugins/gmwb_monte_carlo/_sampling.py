@@ -25,6 +25,10 @@ class SimulationSolver(Solver):
 
     seed: int = key("The same seed gives the same result.", 0, at_least=0)
     paths: int | None = key("By default, enough for the accuracy level.", None, at_least=100, at_most=1e9)
+    slack: float = key("Aim at an error this many times the accuracy level's.", 1.0, at_least=1, at_most=1000)
+
+    def tolerance(self, policy: Policy, continuum: bool = False) -> float:
+        return self.slack * super().tolerance(policy, continuum)
 
     def objection(self, policy: Policy) -> str | None:
         lattice = policy.case.lattice

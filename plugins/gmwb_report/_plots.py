@@ -91,7 +91,7 @@ def plot_fee_curve(case: Source, fair_fee: float | None = None) -> Any:
     fees = np.linspace(0, min(max(2 * (fair_fee or 0), 1.5 * own, 0.01), 0.98 - policy.contract.management_fee), 9)
     with single_threaded_blas(), warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
-        valuer = for_any_fee(solver, policy)
+        valuer = for_any_fee(solver.prepare(policy))
         figures = [valuer.solve(fee).figures for fee in fees.tolist()]
     axes.plot(1e4 * fees, [own["value"] for own in figures], color=BLUE, marker="o", label="value")
     if policy.holder_view:

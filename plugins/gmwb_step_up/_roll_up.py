@@ -102,7 +102,8 @@ class RollUp(Rider):
         return [np.where(spared > 0, guaranteed + spared * within["account"], np.nan)]
 
     def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
-        end, changes = state["roll_up_end"], {}
+        end = state["roll_up_end"]
+        changes: dict[str, Array] = {}
         if not np.any(end):
             return outcome
         waits, benefit = outcome.withdrawal == 0, outcome.state["benefit"]
@@ -110,7 +111,7 @@ class RollUp(Rider):
             changes["roll_up_base"] = self._reduced(outcome, state, date)
         running = self._running(end, date)
         if running is not False:
-            base = changes.get("roll_up_base", benefit)
+            base: Array = changes.get("roll_up_base", benefit)
             rate = self.rate * date.period if self.interest == "simple" else (1 + self.rate) ** date.period - 1
             changes["benefit"] = benefit + rate * base * (waits & running & (state["account"] > 0))
         if not self.resumes:
@@ -142,7 +143,8 @@ class RollUp(Rider):
 
     def stepped_up(self, state: State, raised: Array, date: Date) -> State:
         """The state after a step-up, which has raised B where `raised`."""
-        end, changes = state["roll_up_end"], {}
+        end = state["roll_up_end"]
+        changes: dict[str, Array] = {}
         if not np.any(end):
             return state
         if self.interest == "simple":
