@@ -23,7 +23,7 @@ class _Watched:
     def __getattr__(self, name: str) -> Any:
         answer = getattr(self._date, name)
         if not callable(answer):
-            self._reads[name, None] = answer
+            self._reads[name, None] = self.__dict__[name] = answer  # noted once; later reads find it at full speed
             return answer
 
         def method(*arguments: Any, **named: Any) -> Any:
@@ -34,6 +34,7 @@ class _Watched:
                 self._reads.update({(field, None): getattr(self._date, field) for field in ("time", "period", "age")})
             return result
 
+        self.__dict__[name] = method
         return method
 
 
@@ -58,13 +59,16 @@ class DateMemo(Generic[_T]):
         self._known: dict[Hashable, list[tuple[_Reads, _T]]] = {}
 
     def get(self, inputs: Hashable, date: Date, compute: Callable[[Date], _T]) -> _T:
-        known = self._known.setdefault(inputs, [])
-        for reads, result in reversed(known[-_RECENT:]):
+        for reads, result in self._known.get(inputs, ())[: -_RECENT - 1 : -1]:
             if _answers_alike(date, reads):
                 return result
-        reads = {}
+        return self.renew(inputs, date, compute)
+
+    def renew(self, inputs: Hashable, date: Date, compute: Callable[[Date], _T]) -> _T:
+        """Compute afresh; the result comes before any earlier one."""
+        reads: _Reads = {}
         result = compute(cast(Date, _Watched(date, reads)))
-        known.append((reads, result))
+        self._known.setdefault(inputs, []).append((reads, result))
         return result
 
     def asked(self) -> set[str]:

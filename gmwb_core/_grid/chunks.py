@@ -11,7 +11,7 @@ from .._parts.rules import Date
 from .axes import distinct
 from .choices import evaluate_choices
 from .grid import Grid
-from .jumps import SPARE, Brackets, Signals, find_jumps, oddities, signals_of, with_spare
+from .jumps import SPARE, Brackets, Signals, find_jumps, oddities, shows_more, signals_of, with_spare
 from .layout import Layout, Outgrown
 from .ledger import Ledger
 from .locating import renumber
@@ -99,12 +99,31 @@ class ChunkBuilder:
         signals = signals_of(policy, batches, len(points))
         if surveying:
             check_span(self.layout, *oddities(signals, accounts, premium))
+        found = self._jumps(rows, signals, targets)
+        return self._with_jumps(chunk, len(rows), *found, targets, marks) if found else chunk
 
-        def look(own: Array, points: Array) -> Signals:
-            return signals_of(policy, self._evaluate(rows[own], points, targets), points.shape[1])
+    def _jumps(self, rows: Array, signals: Signals, targets: _Targets) -> tuple[Brackets, list[Batch]] | None:
+        """The jumps, with the outcomes on either side. Those of a coarser level serve, unless this one shows more."""
+        policy, accounts = self.ledger.policy, self.grid.accounts
+        searched = False
 
-        brackets = find_jumps(signals, len(rows), accounts, premium, look)
-        return self._with_jumps(chunk, rows, brackets, targets, marks) if brackets else chunk
+        def search(date: Date) -> tuple[Brackets, list[Batch]] | None:
+            nonlocal searched
+            searched, builder = True, attrs.evolve(self, date=date)
+
+            def look(own: Array, points: Array) -> Signals:
+                return signals_of(policy, builder._evaluate(rows[own], points, targets), points.shape[1])
+
+            brackets = find_jumps(signals, len(rows), accounts, policy.contract.premium, look)
+            return brackets and (brackets, builder._evaluate(rows[brackets.rows], brackets.sides, targets))
+
+        if self.layout.continuous or self.layout.covered:  # each level has rows of its own
+            return search(self.date)
+        inputs = (rows.tobytes(), self.years)
+        known = self.layout.sightings.get(inputs, self.date, search)
+        if searched or not shows_more(signals, len(rows), accounts, policy.contract.premium, known and known[0]):
+            return known
+        return self.layout.sightings.renew(inputs, self.date, search)
 
     def _evaluate(self, rows: Array, points: Array, targets: _Targets, checked: bool = False) -> list[Batch]:
         state = self.grid.state(rows, points)
@@ -112,10 +131,11 @@ class ChunkBuilder:
             self.ledger, self.date, self.years, state, len(rows), targets, self.most_outcomes, checked
         )
 
-    def _with_jumps(self, chunk: Chunk, rows: Array, brackets: Brackets, targets: _Targets, marks: Marks) -> Chunk:
-        batches = self._evaluate(rows[brackets.rows], brackets.sides, targets)
+    def _with_jumps(
+        self, chunk: Chunk, rows: int, brackets: Brackets, batches: list[Batch], targets: _Targets, marks: Marks
+    ) -> Chunk:
         sides, jumps = self._located(batches, targets, len(brackets.rows), 2, marks), brackets.among(self.grid.accounts)
-        jumping = np.zeros((len(rows), len(self.grid.accounts)), dtype=bool)
+        jumping = np.zeros((rows, len(self.grid.accounts)), dtype=bool)
         jumping[jumps.row, jumps.cell] = True
         jumps = jumps._replace(row=jumps.row + chunk.rows.first_row)
         return Chunk(chunk.rows._replace(jumping=jumping), chunk.stencil, jumps, sides)

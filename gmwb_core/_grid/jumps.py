@@ -40,8 +40,9 @@ class Brackets(NamedTuple):
 
     def among(self, accounts: Array) -> JumpPlaces:
         """Their places in the cells. None is in the first, which starts at 0, so places are measured in log A."""
-        cells = np.clip(accounts.searchsorted(self.sides.mean(axis=1)) - 1, 1, len(accounts) - 2)
-        places = np.log(self.sides.mean(axis=1) / accounts[cells]) / np.log(accounts[cells + 1] / accounts[cells])
+        middles = (self.sides[:, 0] + self.sides[:, 1]) / 2
+        cells = accounts[2:-1].searchsorted(middles) + 1
+        places = np.log(middles / accounts[cells]) / np.log(accounts[cells + 1] / accounts[cells])
         return JumpPlaces(self.rows, cells, places)
 
 
@@ -51,23 +52,19 @@ def with_spare(accounts: Array, premium: float) -> Array:
 
 
 def signals_of(policy: Policy, batches: Sequence[Batch], points: int) -> Signals:
-    premium, parts = policy.contract.premium, []
-    for batch in batches:
-        outcome, shape = batch.outcome, (len(batch.owners), points)
-        figures = [outcome.cash, outcome.scale * outcome.state["account"], outcome.scale * premium]
-        if np.ndim(outcome.scale) or outcome.scale:
-            for name in policy.variables.keys() - {policy.anchor}:
-                figures.append(outcome.state[name] * (premium if name in policy.listed else outcome.scale))
-        own = np.zeros((3 + len(policy.variables), *batch.owners[batch.plain].shape, points))
-        for place, figure in enumerate(figures):
-            by_choice = np.shape(figure)[:-1] == shape[:1]
-            own[place] = figure[batch.plain] if by_choice else figure
+    premium, owners = policy.contract.premium, [batch.owners[batch.plain] for batch in batches]
+    names = [name for name in policy.variables if name != policy.anchor]
+    figures, first = np.zeros((3 + len(names), sum(map(len, owners)), points)), 0
+    for batch, own in zip(batches, owners, strict=True):
+        part, outcome = figures[:, first : (first := first + len(own))], batch.outcome
+        part[0], scale = batch.of_plain(outcome.cash), batch.of_plain(outcome.scale)
+        if np.ndim(scale) or scale:
+            part[1], part[2] = scale * batch.of_plain(outcome.state["account"]), scale * premium
+            for place, name in enumerate(names, 3):
+                part[place] = batch.of_plain(outcome.state[name]) * (premium if name in policy.listed else scale)
         if batch.probability is not None:
-            own *= batch.probability
-        parts.append(Signals(own, batch.owners[batch.plain]))
-    if len(parts) == 1:
-        return parts[0]
-    return Signals(np.concatenate([p.figures for p in parts], axis=1), np.concatenate([p.owners for p in parts]))
+            part *= batch.probability
+    return Signals(figures, np.concatenate(owners))
 
 
 def oddities(signals: Signals, accounts: Array, premium: float) -> tuple[bool, bool]:
@@ -97,3 +94,12 @@ def find_jumps(
             points[:, 1], points[:, -2] = low, high  # exactly, as a jump may lie on a node
             signals = look(owners, points)
     return Brackets(owners, np.column_stack([low, high]))
+
+
+def shows_more(signals: Signals, rows: int, accounts: Array, premium: float, known: Brackets | None) -> bool:
+    """Whether signals at these accounts step in any cell besides those of the known jumps."""
+    steps = np.zeros((rows, len(accounts) - 1), dtype=bool)
+    mark_steps(signals.figures, signals.owners, accounts[None, :], _LEAST_JUMP * premium, steps)
+    if known:
+        steps[known.rows, known.among(accounts).cell] = False
+    return bool(steps.any())

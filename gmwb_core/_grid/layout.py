@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -28,6 +29,7 @@ class Layout:
     jumps: bool | None = None  # whether any rule jumps inside a cell; None until a whole plan has looked
     jumps_at_zero: bool = False  # whether an empty account is treated unlike a tiny one
     bends_far_up: bool = False  # whether the rules are not linear above the usual span
+    sightings: DateMemo[Any] = attrs.field(factory=DateMemo)  # the jumps found on some rows, for finer levels
 
     def levels(self, name: str) -> Array:
         """Every level that the variable is known to hit exactly."""

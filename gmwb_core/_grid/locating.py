@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._base.compiling import compiled
 from .._base.intervals import inlined, interval_of, kernel
 from .._base.types import Array
 from .records import ABOVE_TOP, CLOSED, ENDED, INVALID, OFF_NODE, Marks, NextStates, PackedAxes, Stencil
@@ -92,22 +93,26 @@ def renumber(stencil: Stencil, numbers: Array) -> None:
         stencil.term_row[t] = numbers[row] if row >= 0 else ~numbers[~row]
 
 
-@kernel
+@compiled(nogil=True, error_model="numpy", fastmath=True)
 def mark_steps(signals: Array, owners: Array, accounts: Array, least: float, steps: Array) -> bool:
     """Set steps[row, cell] where a signal [signal, choice, point] steps by more than `least`. True if any does.
 
     Across a kink a cell's slope lies between those of its neighbours. What lies beyond both, times the cell's width,
     is the step. `accounts` has one line for all rows, or one for each; `owners` has each choice's row.
     """
-    found = False
-    for signal in signals:
-        for p in range(len(signal)):
-            x, y = accounts[min(owners[p], len(accounts) - 1)], signal[p]
-            before, own = (y[1] - y[0]) / (x[1] - x[0]), (y[2] - y[1]) / (x[2] - x[1])
-            for a in range(1, steps.shape[1] - 1):
-                after = (y[a + 2] - y[a + 1]) / (x[a + 2] - x[a + 1])
-                beyond = max(own - max(before, after), min(before, after) - own)
-                if beyond * (x[a + 1] - x[a]) > least + 1e-12 * abs(y[a]):
-                    steps[owners[p], a] = found = True
-                before, own = own, after
+    count, found = steps.shape[1], False
+    inverse_widths, slopes = np.empty((len(accounts), count)), np.empty(count)
+    for line in range(len(accounts)):
+        for a in range(count):
+            inverse_widths[line, a] = 1 / (accounts[line, a + 1] - accounts[line, a])
+    for signal in range(len(signals)):
+        for p in range(signals.shape[1]):
+            y, inverse, own = signals[signal, p], inverse_widths[min(owners[p], len(accounts) - 1)], steps[owners[p]]
+            for a in range(count):
+                slopes[a] = (y[a + 1] - y[a]) * inverse[a]
+            for a in range(count - 2):
+                beyond = max(slopes[a + 1] - max(slopes[a], slopes[a + 2]), min(slopes[a], slopes[a + 2]) - slopes[a + 1])
+                stepped = beyond > (least + _ROUNDING * abs(y[a + 1])) * inverse[a + 1]
+                own[a + 1] |= stepped
+                found |= stepped
     return found

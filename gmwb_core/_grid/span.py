@@ -82,6 +82,8 @@ def _low(policy: Policy, layout: Layout, reach: float, level: int) -> float:
     """Below half the lowest kink by so much that one period hardly brings the account back."""
     premium, width = policy.contract.premium, policy.model.width(policy.dates[-1].period)
     low = max(_lowest_kink(policy, layout) / 2 * math.exp(-reach * width), _LOWEST * premium)
+    # A charge empties a small account, where rules are apt to jump, so every level should see that far down.
+    level = max(level, 0) if policy.charges_on_dates else level
     return min(low / LEVEL_RATIO**level, _HIGHEST_LOW * premium) / (_JUMP_AT_ZERO if layout.jumps_at_zero else 1)
 
 

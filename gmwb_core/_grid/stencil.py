@@ -27,6 +27,11 @@ class Batch:
     probability: Array | None = None
     plain: Array | slice = attrs.field(factory=lambda: slice(None))  # the choices that are searched for jumps
 
+    def of_plain(self, figure: Array) -> Array:
+        """A figure of the outcome, for those choices alone."""
+        by_choice = getattr(figure, "ndim", 0) == 2 and len(figure) == len(self.owners)
+        return figure[self.plain] if by_choice else figure
+
 
 def blank_marks(grid: Grid) -> Marks:
     return Marks(np.zeros(grid.size, dtype=bool), np.zeros(len(grid.axes) + 1, np.int64))

@@ -85,6 +85,10 @@ class Lifetime(Contract):
             tables[:, which, places[1:]] = tables[1:, which, 0] = rates
         return factor, tables
 
+    @functools.cached_property
+    def _later_pays_less(self) -> bool:
+        return bool((np.diff(self._tables[1][:, :, 0], axis=0) < 0).any())
+
     def term(self, age: float | None) -> float:
         if age is None:
             self.refuse("kind", "a lifetime contract needs a [mortality] table")
@@ -115,8 +119,8 @@ class Lifetime(Contract):
     def allowance(self, state: State, date: Date, once_empty: bool = False) -> Array:
         """r(y) I h, which is g while the account can pay it; or e(y) I h."""
         factor, tables = self._tables
-        shares = tables[date.band(self._starts), int(once_empty)] * date.period
-        return shares.take(np.multiply(state["income_age"], factor).astype(np.intp)) * state[self.anchor]
+        places = np.asarray(state["income_age"] * factor).astype(np.intp)
+        return tables[date.band(self._starts), int(once_empty)].take(places) * (date.period * state[self.anchor])
 
     def guaranteed(self, state: State, date: Date) -> Array:
         allowance, account = self.allowance(state, date), state["account"]
@@ -129,9 +133,9 @@ class Lifetime(Contract):
 
     def withdrawals(self, state: State, date: Date, nodes: Mapping[str, Array]) -> Sequence[Array]:
         """An excess cuts every amount in proportion, so the value is linear in it, and all or none of it is best."""
-        guaranteed, (_, tables) = self.guaranteed(state, date), self._tables
+        guaranteed = self.guaranteed(state, date)
         amounts = [np.where(state["account"] > guaranteed, state["account"], np.nan)]
-        if (np.diff(tables[:, :, 0], axis=0) < 0).any():  # a later band pays less, so locking this one can pay
+        if self._later_pays_less:  # then locking this band can pay
             amounts.append(_TOKEN * guaranteed)
         return amounts
 
