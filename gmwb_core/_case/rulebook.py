@@ -176,7 +176,7 @@ class Rulebook:
         if state["account"] is not outcome.state["account"]:
             charge = charge + scale * (outcome.state["account"] - state["account"])
         premium = self.contract.premium
-        if self.anchor and np.any(state[self.anchor] != premium):
+        if self.anchor and np.count_nonzero(state[self.anchor] != premium):
             unit = state[self.anchor] / premium
             divisor = unit if np.min(unit) > 0 else self._where_void(state, unit, scale)
             kept = {self.anchor: premium} | {name: state[name] for name in self.listed}
@@ -188,9 +188,10 @@ class Rulebook:
 
     def _where_void(self, state: State, unit: Array, scale: Array) -> Array:
         """An anchor of 0 ends the contract, which is right only if nothing is left."""
-        if np.any(~(unit >= 0) | ((unit == 0) & (scale * state["account"] > 1e-9 * self.contract.premium))):
+        void = unit <= 0
+        if np.min(unit) != 0 or np.max(void * scale * state["account"]) > 1e-9 * self.contract.premium:
             raise InputError(f"the rules take the anchor {self.anchor} below 0, or to 0 while the account is not empty")
-        return np.where(unit > 0, unit, 1.0)
+        return unit + void
 
 
 def _goes_on(outcome: Outcome) -> bool:

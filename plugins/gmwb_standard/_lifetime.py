@@ -11,8 +11,6 @@ import numpy as np
 
 from gmwb_core import Array, Contract, Date, Outcome, Schedule, State, Variable, key
 
-# An amount that equals g but for rounding is no excess withdrawal.
-_ROUNDING = 1 + 1e-12
 # Ages this close, in years, are the same; and the least width of a band.
 _INSTANT, _NARROWEST = 1e-6, 0.01
 # The share of g that starts income and so locks the rate, at next to no cost.
@@ -143,17 +141,17 @@ class Lifetime(Contract):
         account, guaranteed = state["account"], self.guaranteed(state, date)
         amount = np.where(account > 0, amount, guaranteed)
         within = np.minimum(amount, guaranteed)
-        left = {**state, "account": np.maximum(account - within, 0)}
+        left = {**state, "account": np.maximum(account - amount, 0)}
         if self.depletes:
             left["benefit"] = np.maximum(state["benefit"] - within, 0)
-        left["income_age"] = state["income_age"] + ((within > 0) & (state["income_age"] == 0)) * self.income_age_on(
-            date
-        )
-        if not np.any(exceeds := amount > guaranteed * _ROUNDING):
+        if np.count_nonzero(waiting := state["income_age"] == 0):
+            left["income_age"] = np.where(waiting & (within > 0), self.income_age_on(date), state["income_age"])
+        excess = amount - within
+        if not np.count_nonzero(excess):
             return Outcome(left, amount, withdrawal=amount)
-        kept = np.where(exceeds, np.maximum(account - amount, 0) / np.maximum(left["account"], 1e-100), 1.0)
-        left |= {name: left[name] * kept for name in ("account", "benefit", self.anchor)}
-        penalty = date.penalty * (amount - within)
+        kept = 1 - excess / np.maximum(left["account"] + excess, 1e-100)
+        left |= {name: left[name] * kept for name in {"benefit", self.anchor}}
+        penalty = date.penalty * excess
         return Outcome(left, amount - penalty, withdrawal=amount, penalty=penalty)
 
     def after_riders(self, outcome: Outcome, date: Date) -> Outcome:

@@ -104,14 +104,14 @@ class RollUp(Rider):
     def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
         end = state["roll_up_end"]
         changes: dict[str, Array] = {}
-        if not np.any(end):
+        if not np.count_nonzero(end):
             return outcome
         waits, benefit = outcome.withdrawal == 0, outcome.state["benefit"]
-        if self.interest == "simple":
+        if self.interest == "simple" and self.resumes:  # otherwise C is of no more use after any withdrawal
             changes["roll_up_base"] = self._reduced(outcome, state, date)
         running = self._running(end, date)
         if running is not False:
-            base: Array = changes.get("roll_up_base", benefit)
+            base: Array = outcome.state.get("roll_up_base", benefit)
             rate = self.rate * date.period if self.interest == "simple" else (1 + self.rate) ** date.period - 1
             changes["benefit"] = benefit + rate * base * (waits & running & (state["account"] > 0))
         if not self.resumes:
@@ -145,7 +145,7 @@ class RollUp(Rider):
         """The state after a step-up, which has raised B where `raised`."""
         end = state["roll_up_end"]
         changes: dict[str, Array] = {}
-        if not np.any(end):
+        if not np.count_nonzero(end):
             return state
         if self.interest == "simple":
             raised = raised & (state["benefit"] > state["roll_up_base"])
