@@ -32,7 +32,7 @@ class Chunk:
     rows: RowChoices
     stencil: Stencil
     jumps: JumpPlaces | None = None
-    sides: "Chunk | None" = None  # a row for each jump, with a point on either side of it
+    sides: "Chunk | None" = None  # a row for each jump, with two points on either side of it
 
     @property
     def outcomes(self) -> float:
@@ -134,9 +134,9 @@ class ChunkBuilder:
     def _with_jumps(
         self, chunk: Chunk, rows: int, brackets: Brackets, batches: list[Batch], targets: _Targets, marks: Marks
     ) -> Chunk:
-        sides, jumps = self._located(batches, targets, len(brackets.rows), 2, marks), brackets.among(self.grid.accounts)
+        sides, jumps = self._located(batches, targets, len(brackets.rows), 4, marks), brackets.among(self.grid.accounts)
         jumping = np.zeros((rows, len(self.grid.accounts)), dtype=bool)
-        jumping[jumps.row, jumps.cell] = True
+        jumping[jumps.row[brackets.steps], jumps.cell[brackets.steps]] = True
         jumps = jumps._replace(row=jumps.row + chunk.rows.first_row)
         return Chunk(chunk.rows._replace(jumping=jumping), chunk.stencil, jumps, sides)
 

@@ -90,7 +90,7 @@ class Induction:
         table, decide = self.plan.grid.table, deciding.choose if self.policy.behaviour.optimises else deciding.average
         decide(ahead, table, chunk.stencil, chunk.rows, scratch, values)
         if chunk.sides and chunk.jumps:
-            sides = np.empty((len(ahead), len(chunk.jumps.row), 2, self._shape[1]))
+            sides = np.empty((len(ahead), len(chunk.jumps.row), 4, self._shape[1]))
             decide(ahead, table, chunk.sides.stencil, chunk.sides.rows, scratch, sides)
             mend_jumps(sides, chunk.jumps, values)
 

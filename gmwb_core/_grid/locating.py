@@ -111,7 +111,9 @@ def mark_steps(signals: Array, owners: Array, accounts: Array, least: float, ste
             for a in range(count):
                 slopes[a] = (y[a + 1] - y[a]) * inverse[a]
             for a in range(count - 2):
-                beyond = max(slopes[a + 1] - max(slopes[a], slopes[a + 2]), min(slopes[a], slopes[a + 2]) - slopes[a + 1])
+                beyond = max(
+                    slopes[a + 1] - max(slopes[a], slopes[a + 2]), min(slopes[a], slopes[a + 2]) - slopes[a + 1]
+                )
                 stepped = beyond > (least + _ROUNDING * abs(y[a + 1])) * inverse[a + 1]
                 own[a + 1] |= stepped
                 found |= stepped

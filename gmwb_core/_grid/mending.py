@@ -33,7 +33,7 @@ def mend_switches(
 
     The lead of the left choice over the right one is taken as linear in the cell. Channel 0's is 0 at the switch.
     """
-    for a in range(1, out.shape[2] - 1):
+    for a in range(1, out.shape[2] - 1 if out.shape[2] > 4 else 0):  # the four points around a jump are no cells
         for f in range(out.shape[3]):
             if taken[a, f] == taken[a + 1, f] or (len(jumping) and jumping[a]):
                 continue
@@ -53,9 +53,10 @@ def mend_switches(
 
 @kernel
 def mend_jumps(sides: Array, jumps: JumpPlaces, out: Array) -> None:
-    """Weigh both sides of each jump. `sides` is laid out as `out`, with a row for each jump, and two points."""
+    """Weigh both sides of each jump. `sides` is laid out as `out`, with a row for each jump, and its four points."""
     for channel in range(out.shape[0]):
         for j in range(len(jumps.row)):
             for f in range(out.shape[3]):
-                jump = sides[channel, j, 0, f] - sides[channel, j, 1, f]
-                _mend(out[channel, jumps.row[j], :, f], jumps.cell[j], jumps.place[j], jump, 0.0)
+                line = sides[channel, j, :, f]
+                bend = ((line[1] - line[0]) - (line[3] - line[2])) * jumps.stretch[j]
+                _mend(out[channel, jumps.row[j], :, f], jumps.cell[j], jumps.place[j], line[1] - line[2], bend)

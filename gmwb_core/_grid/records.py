@@ -68,3 +68,4 @@ class JumpPlaces(NamedTuple):
     row: Array
     cell: Array
     place: Array
+    stretch: Array  # the cell's width over the step that measures the slopes
