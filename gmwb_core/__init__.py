@@ -31,6 +31,7 @@ from ._parts.model import (
 )
 from ._parts.mortality import Mortality
 from ._parts.rules import Choice, Date, Outcome, Variable
+from ._valuing.fair_level import solve
 from ._valuing.valuation import fair_fee, greeks, value
 from .hooks import hookimpl
 
@@ -82,5 +83,6 @@ __all__ = [
     "load_case",
     "load_result",
     "register",
+    "solve",
     "value",
 ]

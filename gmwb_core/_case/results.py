@@ -65,13 +65,17 @@ class Result:
 def _shown(name: str, figure: Any) -> str:
     if figure is None:
         return "none"
+    if name in ("fair_level", "factor"):
+        return ", ".join(f"{entry:.6g}" for entry in (figure if isinstance(figure, list) else [figure]))
+    if name in ("level_error", "factor_error"):
+        return f"{figure:.2g}"
     if name in _FEES:
         return f"{figure:.7f}  ({1e4 * figure:.3f} bp)"
     if isinstance(figure, list) and all(isinstance(entry, float) for entry in figure):
         return " to ".join(_shown(name, entry) for entry in figure)
     if not isinstance(figure, int | float):
         return figure if isinstance(figure, str) else ""
-    if name == "error":
+    if name in ("error", "parts_error"):
         return f"{figure:.2g}" if figure < 10 else f"{figure:,.0f}"
     return f"{figure:,.4f}" if abs(figure) >= 0.1 else f"{figure:.4g}"
 

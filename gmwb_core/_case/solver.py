@@ -1,7 +1,7 @@
 """Solvers: numerical methods that turn a policy into a value."""
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import attrs
@@ -56,6 +56,10 @@ class Solver(Component, abc.ABC):
         """As `prepare`, but raise TooLargeError early if the policy would take more than some seconds."""
         return self.prepare(policy)
 
+    def prepare_with_ledger(self, policy: "Policy", ledger: Callable[["Policy"], Any]) -> "Valuer | None":
+        """As `prepare`, with a figure for each channel of that class of `Ledger`. None if it cannot keep them."""
+        return None
+
     @classmethod
     def stand_in(cls, accuracy: str) -> "Solver | None":
         """The solver with which to take over a policy that is too large for the default one; None to decline."""
@@ -80,6 +84,10 @@ class Valuer(abc.ABC):
     def sketch(self, fee: float) -> Solution:
         """A cheap value that is smooth in the fee, to search on."""
         return self.solve(fee)
+
+    def strategy(self, fee: float) -> Any:
+        """The `Strategy` that it has an optimising holder follow along paths, if it keeps one."""
+        return None
 
     def revalue(self, fee: float, model: Model) -> float:
         """The value under a slightly different model, discretised as in the last `solve`."""

@@ -5,7 +5,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError
 
@@ -31,7 +31,8 @@ def _app() -> App:
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
-    commands = {command.__name__: command for command in (builtin.value, builtin.fee, builtin.greeks, builtin.plugins)}
+    own: list[Callable[..., None]] = [builtin.value, builtin.fee, builtin.solve, builtin.greeks, builtin.plugins]
+    commands = {command.__name__: command for command in own}
     for place, (name, command) in enumerate((commands | registry.commands | commands).items()):
         app.command(command, name=name, sort_key=place)
     for problem in registry.problems:

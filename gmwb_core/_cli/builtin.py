@@ -9,7 +9,7 @@ from .._base.errors import InputError, suggest
 from .._case.reference import keys_of, summary
 from .._case.registry import default_registry
 from .._case.results import Result
-from .._valuing import valuation
+from .._valuing import fair_level, valuation
 from ..commands import AsJson, CaseFile, Settings, print_json, print_table, run_on, tell
 
 
@@ -31,6 +31,18 @@ def value(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False)
 def fee(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
     """The fee at which the value equals the account."""
     _report(valuation.fair_fee, case, settings, json)
+
+
+def solve(
+    case: CaseFile,
+    key: Annotated[str, Parameter(help="A numeric key, such as contract.rates. A list is scaled as a whole.")],
+    /,
+    *,
+    settings: Settings = None,
+    json: AsJson = False,
+) -> None:
+    """The level of any numeric key at which the value equals the account."""
+    _report(lambda loaded: fair_level.solve(loaded, key), case, settings, json)
 
 
 def greeks(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:

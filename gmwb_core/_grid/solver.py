@@ -1,7 +1,7 @@
 """The base of solvers that differ only in how they roll values back between dates."""
 
 import abc
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import attrs
@@ -44,7 +44,7 @@ class GridSolver(Solver):
             return f"the '{policy.nonlinear_rider.kind}' rider makes the holder's valuation nonlinear"
         return continuous_objection(policy)
 
-    def prepare(self, policy: Policy, ledger: type[Ledger] = Ledger) -> Valuer:
+    def prepare(self, policy: Policy, ledger: Callable[[Policy], Ledger] = Ledger) -> Valuer:
         """As for any solver; a ledger with further channels adds them to each solution's figures."""
         from .refinement import GridValuer  # deferred, as it loads the compiler
 
@@ -52,6 +52,9 @@ class GridSolver(Solver):
             return GridValuer(self, policy, ledger(policy))
 
         return ContinuousLimit(self, policy, dated) if policy.continuous else dated(self, policy)
+
+    def prepare_with_ledger(self, policy: Policy, ledger: Callable[[Policy], Ledger]) -> Valuer:
+        return self.prepare(policy, ledger)
 
     def prepare_if_quick(self, policy: Policy) -> Valuer:
         from .refinement import GridValuer
@@ -65,6 +68,12 @@ class GridSolver(Solver):
         from .surface import solved_surface
 
         return solved_surface(self, policy)
+
+    def reachable_surface(self, policy: Policy) -> "Surface":
+        """As `surface`, but only in the states that paths from today's can reach, which may be far fewer."""
+        from .surface import solved_surface
+
+        return solved_surface(self, policy, every_state=False)
 
     def value_states(
         self, groups: Sequence[tuple[Policy, Mapping[str, Array]]], greeks: Sequence[str] = ()

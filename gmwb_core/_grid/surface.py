@@ -98,8 +98,11 @@ class Surface:
         return lookup.read(values, factor_weights(self.factor, factor))
 
 
-def solved_surface(solver: "GridSolver", policy: Policy) -> Surface:
-    valuer = GridValuer(solver, policy, cover=frozenset())
+def solved_surface(solver: "GridSolver", policy: Policy, every_state: bool = True) -> Surface:
+    valuer = GridValuer(solver, policy, cover=frozenset() if every_state else None)
+    # In a continuum, paths can land between the grid's own states, and must find the rows around them.
+    if not every_state and (valuer.layout.continuous or valuer.level(valuer.finest).plan.layout.continuous):
+        return solved_surface(solver, policy)
     level = valuer.level(valuer.finest)
     stored = 8.0 * len(valuer.ledger.names) * sum(map(len, level.plan.rows)) * len(level.stepper.accounts)
     if (needed := stored * len(level.stepper.factor.nodes) / 1e9) > solver.memory_gb:

@@ -23,16 +23,16 @@ class FairFee:
     solution: Solution
 
 
-class _Sketches:
-    """Sketches by fee, each computed once."""
+class Sketches:
+    """Sketches by fee, or by the level of another key, each computed once."""
 
-    def __init__(self, valuer: Valuer) -> None:
-        self._valuer = valuer
+    def __init__(self, sketch: Callable[[float], Solution]) -> None:
+        self._sketch = sketch
         self.known: dict[float, Solution] = {}
 
     def __call__(self, fee: float) -> Solution:
         if fee not in self.known:
-            self.known[fee] = self._valuer.sketch(fee)
+            self.known[fee] = self._sketch(fee)
         return self.known[fee]
 
     def slope(self, fee: float) -> float:
@@ -58,11 +58,11 @@ def _search(valuer: Valuer) -> FairFee:
     if account == 0:
         raise NoFairFeeError("no fee makes this contract fair: state.account is 0, so no fee can be collected")
     highest = 0.99 - policy.contract.management_fee
-    sketch = _Sketches(valuer)
+    sketch = Sketches(valuer.sketch)
     close = valuer.solver.tolerance(policy) / 5
     fee, bias = _FIRST_GUESS, 0.0
     for attempt in range(8):
-        fee = _root(lambda fee, bias=bias: sketch(fee).value + bias - account, fee, highest, close)  # type: ignore[misc]
+        fee = falling_root(lambda fee, bias=bias: sketch(fee).value + bias - account, fee, highest, close)  # type: ignore[misc]
         solution = valuer.solve(fee)
         excess, slope = solution.value - account, sketch.slope(fee)
         if fee == 0 and excess < -max(solution.error, 1e-9 * account):
@@ -90,7 +90,7 @@ def _search(valuer: Valuer) -> FairFee:
     return FairFee(fee, min(error / max(-slope, 1e-12), 1.0), attrs.evolve(solution, error=error))
 
 
-def _corrected(solution: Solution, sketch: _Sketches, fee: float, fair: float, account: float) -> FairFee:
+def _corrected(solution: Solution, sketch: Sketches, fee: float, fair: float, account: float) -> FairFee:
     """Move every figure to the fair fee, along the sketch's slope."""
     slope = sketch.slope(fee)
     other = min((known for known in sketch.known if abs(known - fee) > _SLOPE_STEP / 100), key=lambda f: abs(f - fee))
@@ -104,7 +104,7 @@ def _corrected(solution: Solution, sketch: _Sketches, fee: float, fair: float, a
     return FairFee(fair, error / -slope, attrs.evolve(solution, figures=figures, error=error, tolerance=tolerance))
 
 
-def _root(excess: Callable[[float], float], guess: float, highest: float, close: float) -> float:
+def falling_root(excess: Callable[[float], float], guess: float, highest: float, close: float) -> float:
     """A root of a falling function, or the end of [0, highest] beyond which it lies: secants, kept in a bracket."""
     low, high = None, None
     points = [(guess, excess(guess))]

@@ -1,5 +1,6 @@
 """One case under every solver."""
 
+import contextlib
 import itertools
 import time
 import warnings
@@ -8,7 +9,7 @@ from typing import Any
 import attrs
 
 from gmwb_core import AccuracyWarning, Case, InputError, Registry, Source, default_registry, load_case, value
-from gmwb_core.numerics import progress, resolve
+from gmwb_core.numerics import GridSolver, TooLargeError, prepare, progress, resolve
 
 
 @attrs.frozen
@@ -38,19 +39,20 @@ def compare(case: Source, *, registry: Registry | None = None) -> Comparison:
     """Value a case with every solver that fits. The case's own solver keeps its keys and its lattice."""
     registry = registry or default_registry()
     case = case if isinstance(case, Case) else load_case(case, registry=registry)
-    own, _ = resolve(case, registry)
+    own = default = resolve(case, registry)[0]
+    if case.solver is None:
+        with contextlib.suppress(TooLargeError):
+            own = prepare(case, registry).solver
     kinds: list[Any] = [entry.component for entry in registry.entries("solver")]
     runs = []
     with progress("Comparing solvers", len(kinds)) as advance:
         for kind in sorted(kinds, key=lambda kind: kind.rank):
-            other = kind.kind != own.kind
-            runs.append(
-                _run(
-                    kind,
-                    attrs.evolve(case, solver=kind(accuracy=own.accuracy), lattice=None) if other else case,
-                    registry,
-                )
-            )
+            if own.kind != default.kind and issubclass(kind, GridSolver):
+                reason = f'the case is too large for a grid; to insist, set solver.kind = "{kind.kind}"'
+                runs.append(Run(kind.kind, reason=reason))
+            else:
+                other = attrs.evolve(case, solver=kind(accuracy=own.accuracy), lattice=None)
+                runs.append(_run(kind, case if kind.kind == own.kind else other, registry))
             advance(1)
     valued = [(run.solver, run.value, run.error) for run in runs if run.value is not None and run.error is not None]
     pairs = itertools.combinations(valued, 2)

@@ -6,6 +6,7 @@ over the whole range. The strategy that this gives is then valued on fresh paths
 
 import copy
 import functools
+from collections.abc import Callable
 from typing import ClassVar, Literal
 
 import attrs
@@ -47,8 +48,8 @@ class LeastSquares(SimulationSolver):
             return "it keeps one value, and here the holder's differs from the insurer's"
         return super().objection(policy)
 
-    def prepare(self, policy: Policy) -> Valuer:
-        return _Learner(self, policy)
+    def prepare(self, policy: Policy, ledger: Callable[[Policy], Ledger] = Ledger) -> Valuer:
+        return _Learner(self, policy, ledger)
 
 
 def _accounts(span: Span) -> Array:
@@ -58,8 +59,8 @@ def _accounts(span: Span) -> Array:
 class _Learner(SimulationValuer):
     solver: LeastSquares
 
-    def __init__(self, solver: LeastSquares, policy: Policy) -> None:
-        super().__init__(solver, policy)
+    def __init__(self, solver: LeastSquares, policy: Policy, ledger: Callable[[Policy], Ledger] = Ledger) -> None:
+        super().__init__(solver, policy, ledger)
         self._points = min(_POINTS_A_LINE[solver.accuracy], 1 << (_DESIGN_MEMORY // len(policy.dates)).bit_length() - 1)
         self._known: tuple[float, Strategy, float] | None = None
         # One set of market paths serves as the design on every date.

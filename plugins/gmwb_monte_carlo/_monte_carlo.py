@@ -1,12 +1,13 @@
 """Plain and hybrid Monte Carlo, and the replay of a grid solver's strategy."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import attrs
 
 from gmwb_core import Policy, Solution, Valuer, default_registry, key
-from gmwb_core.numerics import ContinuousLimit, GridSolver, Strategy, continuous_objection
+from gmwb_core.numerics import ContinuousLimit, GridSolver, Ledger, Strategy, continuous_objection
 
 from ._sampling import SimulationSolver, SimulationValuer
 
@@ -40,10 +41,11 @@ class MonteCarlo(SimulationSolver):
             return f"'{policy.behaviour.kind}' behaviour needs a strategy; set solver.replay = \"dp\", or use 'lsmc'"
         return self.grid_solver().objection(policy.evolve(lattice=None))
 
-    def prepare(self, policy: Policy) -> Valuer:
+    def prepare(self, policy: Policy, ledger: Callable[[Policy], Ledger] = Ledger) -> Valuer:
         if policy.behaviour.optimises:
-            return _Replay(self, policy)
-        return ContinuousLimit(self, policy, SimulationValuer) if policy.continuous else SimulationValuer(self, policy)
+            return _Replay(self, policy, ledger)
+        dated = functools.partial(SimulationValuer, ledger=ledger)
+        return ContinuousLimit(self, policy, dated) if policy.continuous else dated(self, policy)
 
 
 class _Replay(SimulationValuer):

@@ -1,14 +1,16 @@
 """What the simulation solvers share: the choice of sampler, and batches run until the error is small enough."""
 
+import abc
 import itertools
 import math
+from collections.abc import Callable
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
 from gmwb_core import Array, HasSampler, Model, Policy, Solution, Solver, Valuer, key
-from gmwb_core.numerics import BatchDraws, Ledger, Strategy, TreeLattice, parallel_map, progress, simulate
+from gmwb_core.numerics import BatchDraws, Ledger, Paths, Strategy, TreeLattice, parallel_map, progress, simulate
 
 _REPLICATES = 20
 _SKETCH_REPLICATES = 2
@@ -17,6 +19,10 @@ _MOST_WORK = {"fast": 1e7, "standard": 7e7, "fine": 6e8}
 _BATCH_SIZES = {"fast": 2**11, "standard": 2**13, "fine": 2**14}
 # Numbers held at once in one array of a batch.
 _BATCH_MEMORY = 2**22
+# This replicate sets the control variate's weights, so that they are independent of the paths that they serve.
+_PILOT_REPLICATE = 2**41
+# Gamma's bump of the account, in deviations of the return to the next date, and its limits.
+_GAMMA_BUMP, _LEAST_BUMP, _MOST_BUMP = 0.4, 0.02, 0.08
 
 
 @attrs.frozen(kw_only=True)
@@ -29,6 +35,13 @@ class SimulationSolver(Solver):
 
     def tolerance(self, policy: Policy, continuum: bool = False) -> float:
         return self.slack * super().tolerance(policy, continuum)
+
+    @abc.abstractmethod
+    def prepare(self, policy: Policy, ledger: Callable[[Policy], Ledger] = Ledger) -> Valuer:
+        """As for any solver; a ledger with further channels adds them to each solution's figures."""
+
+    def prepare_with_ledger(self, policy: Policy, ledger: Callable[[Policy], Ledger]) -> Valuer:
+        return self.prepare(policy, ledger)
 
     def objection(self, policy: Policy) -> str | None:
         lattice = policy.case.lattice
@@ -53,8 +66,10 @@ class SimulationValuer(Valuer):
 
     solver: SimulationSolver
 
-    def __init__(self, solver: SimulationSolver, policy: Policy) -> None:
+    def __init__(self, solver: SimulationSolver, policy: Policy, ledger: Callable[[Policy], Ledger] = Ledger) -> None:
         super().__init__(solver, policy)
+        self._ledger = ledger
+        self._own = len(Ledger(policy).names)  # the channels up to "value"
         self.sampler = sampler_of(policy)
         size = min(_BATCH_SIZES[solver.accuracy], _BATCH_MEMORY // len(policy.dates))
         if solver.paths:
@@ -69,23 +84,41 @@ class SimulationValuer(Valuer):
     def tolerance(self) -> float:
         return self.solver.tolerance(self.policy)
 
+    def _hedge_weights(self, run: Callable[[int, int], Paths], channels: int) -> Array:
+        """How much of the hedge's gains to take off each channel: all for the value, and by regression for the rest.
+
+        The weights are linear in the channels, so parts that sum to the value on each path still do.
+        """
+        weights = np.ones(channels)
+        if channels > self._own:
+            pilot, value = run(0, _PILOT_REPLICATE), self._own - 1
+            gains, means = pilot.gains - pilot.gains.mean(), pilot.values.mean(axis=1)
+            slopes = pilot.values @ gains / (gains @ gains + (1e-9 * self.policy.size) ** 2 * len(gains))
+            weights[self._own :] = (slopes + (1 - slopes[value]) * means / (means[value] or 1.0))[self._own :]
+        return weights
+
     def _means(self, policy: Policy, fee: float, batches: range, replicates: int = _REPLICATES) -> Array:
         """Means by [batch, replicate, channel]. The hedge's gains are a control variate."""
-        ledger, strategy = Ledger(policy), self.strategy(fee)
+        ledger, strategy = self._ledger(policy), self.strategy(fee)
         sampler = self.sampler if policy.model is self.policy.model else sampler_of(policy)
+
+        def run(batch: int, replicate: int) -> Paths:
+            draws = BatchDraws(self.solver.seed, replicate, batch, len(policy.dates), self._size)
+            return simulate(ledger, sampler, fee, draws, strategy)
+
+        weights = self._hedge_weights(run, len(ledger.names))
         with progress("Simulating", len(batches) * replicates) as advance:
 
             def mean(numbers: tuple[int, int]) -> Array:
-                draws = BatchDraws(self.solver.seed, numbers[1], numbers[0], len(policy.dates), self._size)
-                paths = simulate(ledger, sampler, fee, draws, strategy)
+                paths = run(*numbers)
                 advance(1)
-                return (paths.values - paths.gains).mean(axis=1)
+                return paths.values.mean(axis=1) - weights * paths.gains.mean()
 
             means = parallel_map(mean, list(itertools.product(batches, range(replicates))))
         return np.reshape(means, (len(batches), replicates, -1))
 
     def _figures(self, means: Array) -> dict[str, float]:
-        return dict(zip(Ledger(self.policy).names, map(float, means.mean(axis=(0, 1))), strict=True))
+        return dict(zip(self._ledger(self.policy).names, map(float, means.mean(axis=(0, 1))), strict=True))
 
     def sketch(self, fee: float) -> Solution:
         return Solution(figures=self._figures(self._means(self.policy, fee, range(1), _SKETCH_REPLICATES)))
@@ -96,12 +129,17 @@ class SimulationValuer(Valuer):
         most = _MOST_WORK[self.solver.accuracy] / (_REPLICATES * self._size * len(self.policy.dates) * choices)
         means = self._means(self.policy, fee, range(self._batches))
         # A net is best spread when its size is a power of two.
-        while (error := _three_standard_errors(means)) > tolerance and not self.solver.paths and 2 * len(means) <= most:
+        while (
+            (error := _three_standard_errors(means[..., : self._own])) > tolerance
+            and not self.solver.paths
+            and 2 * len(means) <= most
+        ):
             self._batches *= 2
             means = np.concatenate([means, self._means(self.policy, fee, range(len(means), self._batches))])
         lattice = self.policy.case.lattice
+        further = {"parts_error": _three_standard_errors(means)} if means.shape[-1] > self._own else {}
         return Solution(
-            figures=self._figures(means),
+            figures=self._figures(means) | further,
             error=error,
             tolerance=tolerance,
             lattice=lattice.kind if lattice else None,
@@ -110,13 +148,22 @@ class SimulationValuer(Valuer):
 
     def _bumped(self, policy: Policy, fee: float) -> float:
         # A difference of two runs on the same random numbers needs fewer paths than either.
-        return float(self._means(policy, fee, range(max(self._batches // 8, 1)))[..., -1].mean())
+        return float(self._means(policy, fee, range(max(self._batches // 8, 1)))[..., self._own - 1].mean())
 
     def revalue(self, fee: float, model: Model) -> float:
         return self._bumped(self.policy.evolve(model=model), fee)
 
     def revalue_account(self, fee: float, account: float) -> float:
         return self._bumped(self.policy.with_account(account), fee)
+
+    def delta_gamma(self, fee: float) -> tuple[float, float]:
+        """A path that a bump takes across a jump in the rules adds noise, so gamma has a wider bump than delta."""
+        account, (delta, gamma) = self.policy.account, super().delta_gamma(fee)
+        share = min(_GAMMA_BUMP * self.policy.model.deviation(self.policy.years_to(0)), _MOST_BUMP)
+        if share > _LEAST_BUMP and account > 0.01 * self.policy.contract.premium:
+            down, middle, up = (self.revalue_account(fee, account * (1 + side * share)) for side in (-1, 0, 1))
+            gamma = (up - 2 * middle + down) / (share * account) ** 2
+        return delta, gamma
 
 
 def _three_standard_errors(means: Array) -> float:

@@ -5,28 +5,40 @@ from typing import Any
 
 import attrs
 
-from gmwb_core import InputError, Policy, Result, Rider, Source, value
-from gmwb_core.numerics import GridSolver, Strategy, resolve, result_of, single_threaded_blas
+from gmwb_core import InputError, Policy, Result, Rider, Source, Valuer, value
+from gmwb_core.numerics import Strategy, prepare, resolve, result_of, single_threaded_blas
 
 from ._ledger import INSURER, PARTS, Itemised
-from ._solving import dated, grid_solver
+from ._solving import best_strategy, dated
 from ._years import by_year
 
 
 def explain(case: Source) -> Result:
     """The result of `value`, with `parts`, the insurer's view, `riders` and `years`."""
-    solver, policy = grid_solver(case)
     with single_threaded_blas():
-        return explained(
-            solver, policy, Strategy(policy, solver.surface(policy)) if policy.behaviour.optimises else None
+        valuer = itemised(case)
+        return explained(valuer, best_strategy(valuer))
+
+
+def itemised(case: Source) -> Valuer:
+    """A valuer that keeps the kinds of cash apart, from the solver that `value` would use."""
+    plain = prepare(case)
+    valuer = plain.solver.prepare_with_ledger(plain.policy, Itemised)
+    if valuer is None:
+        raise InputError(
+            f"solver.kind: '{plain.solver.kind}' cannot split its value into parts; "
+            "choose a grid solver such as 'dp', or 'monte-carlo'"
         )
+    return valuer
 
 
-def explained(solver: GridSolver, policy: Policy, strategy: Strategy | None) -> Result:
-    valuer = solver.prepare(policy, Itemised)
+def explained(valuer: Valuer, strategy: Strategy | None) -> Result:
+    policy = valuer.policy
     result = result_of(valuer, valuer.solve(policy.contract.fee))
     figures = {name: figure for name, figure in result.figures.items() if name not in PARTS + INSURER}
     figures["account"] = policy.account
+    if policy.continuous:
+        figures.pop("parts_error", None)  # an error cannot be extrapolated as the parts are
     items = {name: result.figures[name] for name in PARTS + INSURER}
     largest = max(PARTS, key=items.__getitem__)
     for name, item in items.items():

@@ -13,8 +13,8 @@ from gmwb_core.numerics import progress, single_threaded_blas
 from gmwb_core.tables import require, written_whole
 
 from . import _plots
-from ._explain import explained, explanation_tables
-from ._solving import grid_solver
+from ._explain import explained, explanation_tables, itemised
+from ._solving import best_strategy, is_for_life
 from ._strategy import StrategyMap
 from ._years import PATHS
 
@@ -72,11 +72,21 @@ def _fair(case: Case) -> Result | str:
         return str(error).capitalize() + "."
 
 
+def _caption(solved: StrategyMap) -> str:
+    policy, caption = solved.policy, "Decisions just before a date."
+    if solved.rule and len(solved.rule.surface.factor.nodes) > 4:
+        caption += f" The {policy.model.factor_name} is at its 10%, 50% and 90% quantiles."
+    if is_for_life(policy):
+        return caption + " The base has not stepped up, and income that has started did so as late as it could."
+    others = (name for name in policy.variables if name != "benefit")
+    return caption + "".join(f" {name} is held at {policy.state[name]:,.6g}." for name in others)
+
+
 def _sections(case: Source) -> Iterator[str]:
-    solver, policy = grid_solver(case)
-    case = policy.case
-    solved = StrategyMap(solver, policy) if len(policy.dates) > 1 else None
-    explanation = explained(solver, policy, solved.rule if solved and policy.behaviour.optimises else None)
+    valuer = itemised(case)
+    policy, case = valuer.policy, valuer.policy.case
+    rule = best_strategy(valuer)
+    explanation = explained(valuer, rule)
     tables = [
         _table(name, (), list(_terms(table)), "terms") for name, table in explanation.case.items() if name != "format"
     ]
@@ -99,17 +109,9 @@ def _sections(case: Source) -> Iterator[str]:
     picture = _picture(aside, lambda: _plots.plot_breakdown(explanation))
     yield "<h2>Where the value comes from</h2>" + breakdown + picture
 
-    if solved:
-        others = "".join(
-            f" {name} is held at {policy.state[name]:,.6g}." for name in policy.variables if name != "benefit"
-        )
-        aside = f"Decisions just before a date. Where there are three panels, the {policy.model.factor_name} is at its "
-        aside = (
-            aside + "10%, 50% and 90% quantiles."
-            if len(solved.rule.surface.factor.nodes) > 4
-            else "Decisions just before a date."
-        )
-        yield "<h2>The holder's strategy</h2>" + _picture(aside + others, lambda: _plots.plot_strategy(solved))
+    if len(policy.dates) > 1:
+        solved = StrategyMap(None, policy, rule)
+        yield "<h2>The holder's strategy</h2>" + _picture(_caption(solved), lambda: _plots.plot_strategy(solved))
 
     fee = None if isinstance(fair, str) else fair.fair_fee
     aside = "The fee is fair where the value equals the account."

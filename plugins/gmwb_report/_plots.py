@@ -8,12 +8,27 @@ import attrs
 import numpy as np
 
 from gmwb_core import AccuracyWarning, Array, HasTransform, InputError, Model, Result, Source
-from gmwb_core.numerics import for_any_fee, resolve, single_threaded_blas
+from gmwb_core.numerics import for_any_fee, prepare, single_threaded_blas
 
+from ._by_age import plot_by_age
 from ._ledger import PARTS
-from ._solving import as_case
-from ._strategy import StrategyMap, strategy
-from ._style import BLUE, GREY, INK, MARKERS, MONEY, ORANGE, SERIES, SKY, VERMILION, YELLOW, label, new_figure
+from ._solving import as_case, best_strategy, is_for_life
+from ._strategy import StrategyMap
+from ._style import (
+    BLUE,
+    GREY,
+    INK,
+    MARKERS,
+    MONEY,
+    ORANGE,
+    SERIES,
+    SKY,
+    VERMILION,
+    YELLOW,
+    factor_title,
+    label,
+    new_figure,
+)
 from ._sweep import Sweep
 
 # From light to dark, so that they differ in shade as well as in hue.
@@ -36,13 +51,24 @@ def _regions(data: Any, premium: float) -> Array:
 
 
 def plot_strategy(case: Source | StrategyMap, time: float | None = None) -> Any:
-    """What the holder does, by account and benefit base, at low, middle and high levels of the model's factor."""
+    """What the holder does, by account and benefit base, at low, middle and high levels of the model's factor.
+
+    For a lifetime contract, unless a time is given: when to start income and when to surrender, by age and A / B.
+    """
     figure = new_figure(9.5, 4.0)
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    solved = case if isinstance(case, StrategyMap) else strategy(case)
+    if isinstance(case, StrategyMap):
+        solved = case
+    else:
+        valuer = prepare(case)
+        with single_threaded_blas():
+            rule = best_strategy(valuer, every_state=time is not None)
+        solved = StrategyMap(None, valuer.policy, rule)
     policy = solved.policy
+    if time is None and is_for_life(policy):
+        return plot_by_age(policy, solved.rule if policy.behaviour.optimises else None)
     if "benefit" not in policy.variables:
         raise InputError(f"contract.kind: '{policy.contract.kind}' has no benefit base to draw a map over")
     open_times = [date.time for date in policy.dates[:-1] if date.open] or solved.times
@@ -68,7 +94,7 @@ def plot_strategy(case: Source | StrategyMap, time: float | None = None) -> Any:
             aspect="auto",
             interpolation="nearest",
         )
-        title = _factor_title(policy.model, factors[place]) if len(factors) > 1 else ""
+        title = factor_title(policy.model, factors[place]) if len(factors) > 1 else ""
         label(axes, f"account ({MONEY})", "" if place else f"benefit base ({MONEY})", title)
         axes.locator_params(nbins=4)
     patches = [
@@ -79,19 +105,16 @@ def plot_strategy(case: Source | StrategyMap, time: float | None = None) -> Any:
     return figure
 
 
-def _factor_title(model: Model, level: float) -> str:
-    return f"{model.factor_name} {level:.1%}" if "rate" in model.factor_name else f"{model.factor_name} {level:.3g}"
-
-
 def plot_fee_curve(case: Source, fair_fee: float | None = None) -> Any:
     """The value against the fee, at fast accuracy. It is fair where it crosses the account."""
     axes = (figure := new_figure()).subplots()
-    solver, policy = resolve(attrs.evolve(as_case(case), accuracy="fast"))
+    valuer = prepare(attrs.evolve(as_case(case), accuracy="fast"))
+    policy = valuer.policy
     own = policy.contract.fee
     fees = np.linspace(0, min(max(2 * (fair_fee or 0), 1.5 * own, 0.01), 0.98 - policy.contract.management_fee), 9)
     with single_threaded_blas(), warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
-        valuer = for_any_fee(solver.prepare(policy))
+        valuer = for_any_fee(valuer)
         figures = [valuer.solve(fee).figures for fee in fees.tolist()]
     axes.plot(1e4 * fees, [own["value"] for own in figures], color=BLUE, marker="o", label="value")
     if policy.holder_view:

@@ -5,39 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from gmwb_core import Array, HasSampler, InputError, Policy, Source
-from gmwb_core.numerics import BatchDraws, GridSolver, Strategy, single_threaded_blas
+from gmwb_core import Array, InputError, Policy, Source
+from gmwb_core.numerics import GridSolver, Strategy, prepare, single_threaded_blas
 from gmwb_core.tables import require, suggest
 
-from ._solving import dated, grid_solver
+from ._solving import best_strategy, dated, typical_nodes
 
 _MOST_POINTS = 20_000_000
 _POINTS_AT_ONCE = 4096
-_QUANTILES = (0.1, 0.5, 0.9)
 
 
 class StrategyMap:
     """A solved case, which answers for any date and state without solving again."""
 
-    def __init__(self, solver: GridSolver, policy: Policy) -> None:
+    def __init__(self, solver: GridSolver | None, policy: Policy, rule: Strategy | None = None) -> None:
+        """Without a solver it follows `rule`, or else the behaviour's own, which gives decisions but no values."""
         self.policy = dated(policy)
         if len(self.policy.dates) < 2:
             raise InputError("contract.maturity: no date is left before maturity, so the holder has nothing to decide")
         with single_threaded_blas():
-            self.rule = Strategy(self.policy, solver.surface(self.policy))
+            self.rule = Strategy(self.policy, solver.surface(self.policy)) if solver else rule
         self.times: Array = np.array([date.time for date in self.policy.dates[:-1]])
 
     def typical_factors(self, time: float) -> Array:
         """A low, a middle and a high level of the model's factor at that time; all of them if it has few."""
-        model, factor, years = self.policy.model, self.rule.surface.factor, time - self.policy.time
-        levels = factor.nodes
-        if len(levels) > 1 and factor.continuous:
-            if isinstance(model, HasSampler):
-                draws = BatchDraws(0, 0, 0, 1, 4096)
-                draws.next_step()
-                levels = model.sample(np.full(draws.size, model.initial_factor), years, draws).factor
-            levels = np.unique(np.quantile(levels, _QUANTILES))
-        return model.factor_level(levels, years)
+        return self.policy.model.factor_level(typical_nodes(self.policy, self.rule, time), time - self.policy.time)
 
     def at(self, time: Array = None, account: Array = None, factor: Array = None, **variables: Array) -> Any:
         """An xarray Dataset over every combination of the levels given. A single number gives no dimension.
@@ -99,12 +91,13 @@ class StrategyMap:
 
     def _on_date(self, time: float, points: Mapping[str, Array]) -> dict[str, Array]:
         index, policy = self._index(time), self.policy
-        nodes = self.rule.surface.factor.nodes
+        nodes = self.rule.surface.factor.nodes if self.rule else np.zeros(1)
         levels = policy.model.factor_level(nodes, time - policy.time)
         if len(nodes) > 1 and not levels[0] <= points["factor"].min() <= points["factor"].max() <= levels[-1]:
             raise InputError(f"factor: at time {time:g} the grid covers {levels[0]:.4g} to {levels[-1]:.4g} only")
         entered = policy.enter({name: x for name, x in points.items() if name != "factor"}, 0.0)
-        self.rule.surface.check_covers(entered.state, entered.scale)
+        if self.rule:
+            self.rule.surface.check_covers(entered.state, entered.scale)
         flat = {name: x + 0 * points["factor"] for name, x in {**entered.state, "scale": entered.scale}.items()}
         flat["factor"] = np.interp(points["factor"], levels, nodes)
         pieces = [
@@ -117,9 +110,11 @@ class StrategyMap:
         policy, date = self.policy, self.policy.dates[index]
         scale, factor = state.pop("scale"), state.pop("factor")
         arrived = policy.arrive(state, date)
-        decision = self.rule.decide(index, arrived, factor)
-        found = {"withdrawal": 0 * scale, "surrender": 0 * scale, "value": scale * decision.values[-1]}
-        for choice in decision.choices:
+        found = {"withdrawal": 0 * scale, "surrender": 0 * scale}
+        decision = self.rule.decide(index, arrived, factor) if self.rule else None
+        if decision:
+            found["value"] = scale * decision.values[-1]
+        for choice in decision.choices if decision else policy.choices(arrived, date):
             share = choice.share
             name, amount = (
                 (choice.alternative, 1.0) if choice.alternative else ("withdrawal", scale * choice.withdrawal)
@@ -127,9 +122,13 @@ class StrategyMap:
             found[name] = found.get(name, 0 * scale) + share * amount
         found["guaranteed"] = scale * policy.contract.guaranteed(arrived, date)
         found["limit"] = scale * policy.contract.limit(arrived, date)
-        return found | ({"policyholder_value": scale * decision.values[0]} if policy.holder_view else {})
+        return found | ({"policyholder_value": scale * decision.values[0]} if decision and policy.holder_view else {})
 
 
 def strategy(case: Source) -> StrategyMap:
     """Solve a case for every state. `strategy(case).at(...)` gives decisions and values as labelled arrays."""
-    return StrategyMap(*grid_solver(case))
+    valuer = prepare(case)
+    if isinstance(valuer.solver, GridSolver):
+        return StrategyMap(valuer.solver, valuer.policy)
+    with single_threaded_blas():
+        return StrategyMap(None, valuer.policy, best_strategy(valuer))

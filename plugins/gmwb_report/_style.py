@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gmwb_core import Model
 from gmwb_core.tables import require
 
 BLUE, SKY, ORANGE, VERMILION, YELLOW, GREEN, PURPLE = (
@@ -22,6 +23,10 @@ MONEY = "premium's currency"
 def new_figure(width: float = 7.5, height: float = 3.8) -> Any:
     """A figure that belongs to no window, so that plots work on a server too."""
     return require("matplotlib.figure", "plot", "Plotting").Figure(figsize=(width, height), layout="constrained")
+
+
+def factor_title(model: Model, level: float) -> str:
+    return f"{model.factor_name} {level:.1%}" if "rate" in model.factor_name else f"{model.factor_name} {level:.3g}"
 
 
 def label(axes: Any, across: str, up: str, title: str = "") -> None:
