@@ -14,7 +14,8 @@ from typing import Any
 import gmwb_core
 
 ROOT = Path(__file__).parent.parent
-REFERENCE = {row["id"]: row for row in map(json.loads, (ROOT / "tests/data/reference.jsonl").read_text().splitlines())}
+_ROWS = [*map(json.loads, (ROOT / "tests/data/reference.jsonl").read_text().splitlines())]
+REFERENCE = {row["id"]: row for row in _ROWS if row["quantity"] not in ("guarantee_cost", "fee_income")}
 
 
 def timed(call: Callable[[], Any], budget: float = 2.0) -> tuple[Any, float]:

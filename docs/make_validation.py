@@ -6,8 +6,9 @@ import json
 from pathlib import Path
 
 import gmwb_core
+from gmwb_report import explain
 
-CALLS = {"fair_fee": gmwb_core.fair_fee, "delta": gmwb_core.greeks}
+CALLS = {"fair_fee": gmwb_core.fair_fee, "delta": gmwb_core.greeks, "guarantee_cost": explain, "fee_income": explain}
 INTRODUCTION = """# Validation
 
 Made by `docs/make_validation.py`. Ours are from the default solver at standard accuracy, or from `bounds` for bounds.
@@ -44,7 +45,7 @@ def main() -> None:
             "| case | figure | printed | reference | ours |\n|---|---|--:|--:|--:|",
         ]
         for row in own:
-            found = CALLS.get(row["quantity"], gmwb_core.value)(row["case"]).figures[row["quantity"]]
+            found = getattr(CALLS.get(row["quantity"], gmwb_core.value)(row["case"]), row["quantity"])
             inside += (fits := row["low"] <= found <= row["high"])
             unit, digits = (1e4, 2) if row["quantity"] == "fair_fee" else (1, 4)
             cells = [

@@ -6,7 +6,8 @@ from pathlib import Path
 import gmwb_core as gmwb
 
 ROOT = Path(__file__).parent.parent
-REFERENCE = {row["id"]: row for row in map(json.loads, (ROOT / "tests/data/reference.jsonl").read_text().splitlines())}
+REFERENCE_ROWS = [*map(json.loads, (ROOT / "tests/data/reference.jsonl").read_text().splitlines())]
+REFERENCE = {row["id"]: row for row in REFERENCE_ROWS if row["quantity"] not in ("guarantee_cost", "fee_income")}
 RATES = {"volatility": 0.18, "mean_reversion": 0.2, "rate_volatility": 0.015, "correlation": 0.3}
 KEYS = {
     "black-scholes": {"volatility": 0.2},

@@ -15,6 +15,8 @@ _INSTANT = 1e-6
 _ENDLESS = 125.0
 # An amount that equals g but for rounding is no excess withdrawal.
 _ROUNDING = 1 + 1e-9
+# A share of the limit that counts as a withdrawal, at next to no cost.
+_TOKEN = 1e-7
 
 
 @attrs.frozen(kw_only=True)
@@ -93,13 +95,16 @@ class RollUp(Rider):
             yield "roll_up_base", above, "is above the income base"
 
     def withdrawals(self, state: State, date: Date, nodes: Mapping[str, Array]) -> Sequence[Array]:
-        """The excess that brings B down to C: up to there, C is spared."""
+        # A roll-up raises a fee on the base. Where there is no allowance to stop it with, the least excess does.
+        stops = not date.guaranteed and date.contract.fee_base != "account"
+        amounts = [_TOKEN * date.contract.limit(state, date)] if stops else []
         if not (self.resumes and self.reduction == "benefit" and "income_age" in state):
-            return ()
+            return amounts
+        # The excess that brings B down to C: up to there, C is spared.
         guaranteed = date.contract.guaranteed(state, date)
         within = date.contract.withdraw(state, date, guaranteed).state
         spared = 1 - state["roll_up_base"] / np.maximum(within["benefit"], 1e-100)
-        return [np.where(spared > 0, guaranteed + spared * within["account"], np.nan)]
+        return [*amounts, np.where(spared > 0, guaranteed + spared * within["account"], np.nan)]
 
     def on_withdrawal(self, outcome: Outcome, state: State, date: Date) -> Outcome:
         end = state["roll_up_end"]

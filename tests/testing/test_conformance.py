@@ -18,12 +18,24 @@ KEYS = {
         {"maturity": 4, "excess_reduction": rule, "withdrawal_limit": "account"}
         for rule in ("dollar", "pro-rata", "reset")
     ],
+    "lifetime": [
+        {"rates": 0.05, "last_age": 75},
+        {"ages": [62, 65], "rates": [0.05, 0.06], "empty_rates": [0.03, 0.04], "depletes": True, "last_age": 75},
+    ],
+    "roll-up": [
+        {"rate": 0.06},
+        {"rate": 0.06, "years": 2, "resumes": True, "restart_age": 80, "reduction": "benefit"},
+        {"rate": 0.05, "interest": "compound", "years": 2},
+    ],
     "bonus": [{"amount": 3}],
     "deferral": [{"years": 2, "roll_up": 0.03}],
-    "death-benefit": [{}, {"guarantee": "roll-up", "rate": 0.04}],
-    "step-up": [{}, {"order": "before"}],
+    "death-benefit": [{}, {"guarantee": "roll-up", "rate": 0.04}, {"guarantee": "pro-rata"}],
+    "step-up": [{}, {"order": "before"}, {"every": 2, "until_age": 63}],
     "tax": [{"income": 0.3, "capital_gains": 0.2, "early_penalty": 0.1, "early_age": 62}],
-    "rule": [{"share": [0, 1.5], "lapse": 0.1, "lapse_sensitivity": 1}],
+    "rule": [
+        {"share": [0, 1.5], "lapse": 0.1, "lapse_sensitivity": 1},
+        {"start_age": 62, "lapse": 0.1, "moneyness": [0.8, 1.5], "lapse_multipliers": [1.2, 0.3]},
+    ],
     "lsmc": [{"accuracy": "fast"}],
 }
 CHECKS = {role: getattr(testing, f"check_{role}") for role in ("contract", "rider", "behaviour", "solver")}

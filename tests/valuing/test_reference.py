@@ -3,12 +3,15 @@
 import re
 
 import pytest
-from cases import REFERENCE, case
+from cases import REFERENCE, REFERENCE_ROWS, case
 
 import gmwb_core as gmwb
+from gmwb_report import explain
 
 CALLS = {"fair_fee": gmwb.fair_fee, "delta": gmwb.greeks}
+EXPLAINED = {row["id"] for row in REFERENCE_ROWS if row["quantity"] == "guarantee_cost"}
 YEARLY_OPTIMAL = r"goudenege-t1[345].*T(5|10)-f1"
+SLOW = r"molent-t[45]-(tax|bs-tax)|extra-tax-age45|peng-t1-T15|lifetime-(?!plain|level$|level-optimal$|level-in-force)"
 GRID_ROWS = rf"goudenege-t(4|6|8|21|23|25)-|{YEARLY_OPTIMAL}"
 
 
@@ -25,14 +28,19 @@ def check(name, widen=1, **overrides):
     return result, abs(found - reference) - row["reference_error"]
 
 
-@pytest.mark.parametrize(
-    "name", rows("", r"^(?!molent-t[45]-(tax|bs-tax)|extra-tax-age45|peng-t1-T15)|tax-r3-w5-value")
-)
+@pytest.mark.parametrize("name", rows("", f"^(?!{SLOW})|tax-r3-w5-value"))
 def test_default_solver(name):
     result, gap = check(name)
     assert result.converged
     if REFERENCE[name]["quantity"] in ("value", "policyholder_value"):
         assert gap <= result.error
+
+
+@pytest.mark.parametrize("name", [row for row in rows("", "lifetime-plain$") if row.values[0] in EXPLAINED])
+def test_guarantee_cost_and_fee_income(name):
+    parts = explain(case(REFERENCE[name]["case"]))
+    for row in (row for row in REFERENCE_ROWS if row["id"] == name and row is not REFERENCE[name]):
+        assert row["low"] <= getattr(parts, row["quantity"]) <= row["high"], row["quantity"]
 
 
 @pytest.mark.parametrize("solver", ["adi", "hybrid-pde"])
