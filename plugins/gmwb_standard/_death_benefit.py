@@ -9,6 +9,7 @@ import numpy as np
 
 from gmwb_core import Case, Date, Outcome, Rider, State, Variable, key
 
+from ._behaviours import Optimal
 from ._lifetime import Lifetime
 
 # The value bends less in the death base than in B, as few die in any one year.
@@ -52,6 +53,12 @@ class DeathBenefit(Rider):
                 "guarantee",
                 'must be stated on a lifetime contract, as "benefit" would pay B long after the account is empty; '
                 'most such riders are "pro-rata"',
+            )
+        if self.guarantee == "roll-up" and isinstance(case.contract, Lifetime) and isinstance(case.behaviour, Optimal):
+            self.refuse(
+                "guarantee",
+                'an optimal holder of a lifetime contract would withdraw all but a sliver and keep a "roll-up" base, '
+                'which is not supported; use "pro-rata", or a mixed or rule-based holder',
             )
         anchors = [case.contract.anchor, *(rider.anchor for rider in case.riders)]
         if self.guarantee == "income-base" and "income_base" not in anchors:

@@ -24,6 +24,12 @@ class Bonus(Rider):
             self.refuse("amount", f"{self.amount:g} is more than the premium of {case.contract.premium:g}")
         if case.contract.frequency == "continuous" and self.amount:
             self.refuse("amount", "is paid on dates, and a contract with continuous withdrawals has none")
+        if self.amount and case.contract.kind == "lifetime" and case.behaviour and case.behaviour.kind == "optimal":
+            self.refuse(
+                "amount",
+                "an optimal holder of a lifetime contract would withdraw all but a sliver and keep this fixed amount, "
+                "which is not supported; use the roll-up rider, or a mixed or rule-based holder",
+            )
 
     def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
         benefit = variables["benefit"]

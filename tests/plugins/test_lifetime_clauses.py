@@ -74,6 +74,7 @@ BANDS = {"contract.ages": [60, 70], "contract.rates": [0.04, 0.05]}
 STATE = {"time": 3, "account": 9e4, "benefit": 1e5, "income_age": 66}
 ROLLING = {"riders.roll-up": {"rate": 0.06, "years": 10}}
 TABLE = {"kind": "rule", "moneyness": [1, 2], "lapse_multipliers": [1, 0.5]}
+OPTIMAL = {"behaviour.kind": "optimal"}
 CERTAIN = {"contract": BASE["contract"]}
 
 
@@ -95,6 +96,8 @@ CERTAIN = {"contract": BASE["contract"]}
         ({"riders.roll-up": {"rate": 0.06, "restart_age": 80}}, "riders.roll-up.restart_age", "set years"),
         (CERTAIN | {"riders.step-up.relock": True}, "riders.step-up.relock", "needs a lifetime contract"),
         (CERTAIN | {"behaviour": {"kind": "rule", "start": 0.2}}, "behaviour.start", "needs a lifetime contract"),
+        (OPTIMAL | {"riders.bonus.amount": 5000}, "riders.bonus.amount", "not supported"),
+        (OPTIMAL | {"riders.death-benefit.guarantee": "roll-up"}, "riders.death-benefit.guarantee", "not supported"),
         ({"behaviour": TABLE | {"moneyness": [2, 1]}}, "behaviour.moneyness", "must rise"),
         ({"behaviour": TABLE | {"moneyness": [1]}}, "behaviour.lapse_multipliers", "has 2 entries"),
         ({"behaviour": TABLE | {"lapse_sensitivity": 1}}, "behaviour.lapse_sensitivity", "not both"),
