@@ -16,6 +16,7 @@ from ._case.solver import Solution, Solver, Valuer
 from ._parts.behaviour import Behaviour, Menu
 from ._parts.contract import Contract, Outlook, Rider
 from ._parts.curve import Curve
+from ._parts.improvement import Improvement
 from ._parts.lattice import DiscreteModel, Lattice
 from ._parts.levy import LevyModel
 from ._parts.model import (
@@ -53,6 +54,7 @@ __all__ = [
     "HasGaussianLaw",
     "HasSampler",
     "HasTransform",
+    "Improvement",
     "InputError",
     "Lattice",
     "LevyModel",

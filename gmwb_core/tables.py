@@ -1,6 +1,7 @@
 """Reading and writing users' files, for the authors of plugins."""
 
 from ._base.errors import require, suggest
+from ._case.dates import DATE_KEYS, dated_figures, read_date
 from ._case.loading import parse_value, read_component, read_tables
 from ._files.cells import Spelling, as_text, date_order, date_readings, plain_name
 from ._files.output import check_output, csv_cell, written_whole
@@ -8,6 +9,7 @@ from ._files.tables import Row, Table
 from ._files.text import cached_by_file, read_text, starts_like_markup
 
 __all__ = [
+    "DATE_KEYS",
     "Row",
     "Spelling",
     "Table",
@@ -17,9 +19,11 @@ __all__ = [
     "csv_cell",
     "date_order",
     "date_readings",
+    "dated_figures",
     "parse_value",
     "plain_name",
     "read_component",
+    "read_date",
     "read_tables",
     "read_text",
     "require",

@@ -1,5 +1,6 @@
 """A case: one valuation, as a frozen bundle of components."""
 
+import datetime
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -53,6 +54,8 @@ class Case:
     solver: Solver | None = None
     lattice: Lattice | None = None
     accuracy: _ACCURACY | None = None
+    # The calendar dates, by dotted key, from which `load_case` worked out the ages and the time.
+    dates: Mapping[str, datetime.date] = attrs.field(factory=dict, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         checked("contract", self.contract, (Contract,), {})

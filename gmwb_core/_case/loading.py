@@ -11,7 +11,9 @@ from .._base.component import Component
 from .._base.errors import InputError, suggest
 from .._base.keys import REQUIRED, checked, declared
 from .._files.text import read_text
+from .._parts.mortality import of_partner
 from .case import FORMAT, Case
+from .dates import DATE_KEYS, dated_figures, read_date
 from .registry import Registry, default_registry
 
 # A case, the path of its file, or its tables.
@@ -40,6 +42,8 @@ def read_tables(source: Source, overrides: Mapping[str, Any] | None = None) -> t
     """A case's raw tables with the overrides applied, and the folder that its file names are relative to."""
     if isinstance(source, Case):
         tables, folder = source.to_dict(), Path()
+        if any(name in DATE_KEYS for name in overrides or ()):
+            tables = _with_dates(tables, source)
     elif isinstance(source, Mapping):
         tables, folder = dict(source), Path()
     else:
@@ -48,6 +52,49 @@ def read_tables(source: Source, overrides: Mapping[str, Any] | None = None) -> t
     for name, value in (overrides or {}).items():
         tables = _overridden(tables, name.split("."), value, name)
     return tables, folder
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Every key and every table, by dotted name."""
+    flat = {}
+    for name, entry in table.items():
+        flat[f"{prefix}{name}"] = entry
+        if isinstance(entry, Mapping):
+            flat |= _flat(entry, f"{prefix}{name}.")
+    return flat
+
+
+def _without(table: Mapping[str, Any], name: str) -> dict[str, Any]:
+    head, _, rest = name.partition(".")
+    if rest:
+        return {**table, head: _without(table[head], rest)}
+    return {own: entry for own, entry in table.items() if own != head}
+
+
+def _with_dates(tables: dict[str, Any], case: Case) -> dict[str, Any]:
+    """A loaded case's tables with its dates put back, in place of the figures that still follow from them."""
+    flat, dates = _flat(tables), dict(case.dates)
+    for name, (source, figure) in dated_figures(case.dates, flat).items():
+        if flat.get(name) == figure:
+            tables = _without(tables, name)
+        elif not name.endswith("issue_year"):
+            del dates[source]
+    for name, date in dates.items():
+        tables = _overridden(tables, name.split("."), date, name)
+    return tables
+
+
+def _without_dates(tables: Mapping[str, Any]) -> tuple[Mapping[str, Any], dict[str, Any]]:
+    """The tables with ages and times in place of dates, and the dates."""
+    flat = _flat(tables)
+    dates = {name: read_date(name, flat[name]) for name in DATE_KEYS if name in flat}
+    for name, (source, figure) in dated_figures(dates, flat).items():
+        if name in flat:
+            raise InputError(f"{name}: is given, and so is {source}, which stands in for it; keep one of them")
+        tables = _overridden(tables, name.split("."), figure, name)
+    for name in dates:
+        tables = _without(tables, name)
+    return tables, dates
 
 
 def parse_file(path: Path) -> dict[str, Any]:
@@ -112,6 +159,7 @@ def _case(tables: Mapping[str, Any], folder: Path, registry: Registry, original:
     for name in ("contract", "model"):
         if name not in tables:
             raise InputError(f"{name}: the [{name}] table is missing")
+    tables, dates = _without_dates(tables)
     builder = _Builder(registry, folder, original)
     parts = {name: _table(name, tables[name]) for name in _SECTIONS if tables.get(name) is not None}
     riders = [
@@ -122,7 +170,9 @@ def _case(tables: Mapping[str, Any], folder: Path, registry: Registry, original:
     accuracy = parts.pop("solver").get("accuracy") if set(parts.get("solver", "?")) <= {"accuracy"} else None
     parts.setdefault("behaviour", {})
     components = {role: builder.build(role, table, role) for role, table in parts.items()}
-    return Case(**components, riders=riders, state=state, accuracy=accuracy)
+    return Case(
+        **components, riders=riders, state=state, accuracy=accuracy, dates=dates or (original.dates if original else {})
+    )
 
 
 def read_component(component: type[_C], table: Any, folder: Path) -> _C:
@@ -144,6 +194,8 @@ class _Builder:
         # A case composed in Python may hold classes that were never registered.
         parts: list[Any] = [] if original is None else [*original.riders, original.model.rate]
         parts += [getattr(original, name, None) for name in _SECTIONS]
+        parts += [getattr(part, "partner", None) for part in parts]
+        parts += [getattr(part, "improvement", None) for part in parts]
         self._own = {(part.role, part.kind): type(part) for part in parts if isinstance(part, Component)}
 
     def build(self, role: str, table: Mapping[str, Any], section: str, kind: str | None = None) -> Any:
@@ -169,7 +221,7 @@ class _Builder:
         if role in DEFAULT_KINDS:
             return DEFAULT_KINDS[role]
         kinds = [entry.component.kind for entry in self._registry.entries(role)]
-        if role != "mortality":
+        if role not in ("mortality", "improvement"):
             raise InputError(f"{section}.kind: is missing; choose from: {', '.join(kinds)}")
         given = [kind for kind in kinds if kind in keys]
         if len(given) != 1:
@@ -183,5 +235,8 @@ class _Builder:
             return (self._folder / Path(value).expanduser()).absolute()
         for hint in allowed:
             if isinstance(value, Mapping) and isinstance(hint, type) and issubclass(hint, Component):
-                return self.build(hint.role, value, section)
+                try:
+                    return self.build(hint.role, value, section)
+                except InputError as error:
+                    raise of_partner(error) if section == "mortality.partner" else error from None
         return value

@@ -53,7 +53,7 @@ class Policy(Rulebook):
         self.horizon = self.dates[-1].time - self.time
         self.nonlinear_rider = self._nonlinear_rider()
         times = [self.time, *(date.time for date in self.dates)]
-        self.deaths = case.mortality.death_probabilities(times) if case.mortality else [0.0] * len(self.dates)
+        self.deaths = case.mortality.contract_deaths(times, self.time) if case.mortality else [0.0] * len(self.dates)
         note = self.model.rate.cover(self.horizon) if isinstance(self.model.rate, Curve) else None
         notes = [*([note] if note else []), *(note for part in case.components() for note in part.input_notes())]
         self.notes = tuple(dict.fromkeys([*notes, *self.behaviour.policy_notes(self.state, self.dates)]))

@@ -99,7 +99,9 @@ class Induction:
         policy, date = self.policy, self.policy.dates[index]
         periods = [policy.period(index, self.fee, self.model, wait) for wait in waits]
         mortality = policy.case.mortality
-        deaths = [mortality.death_probabilities([date.time - w, date.time])[0] if mortality else 0.0 for w in waits]
+        deaths = [
+            mortality.contract_deaths([date.time - w, date.time], policy.time)[0] if mortality else 0.0 for w in waits
+        ]
         values, death = values.take(rows, axis=1), self.plan.death(index).take(rows, axis=1)
         out = spare_empty((*values.shape[:3], len(waits)))
         if policy.nonlinear_rider:

@@ -4,6 +4,7 @@ import abc
 import functools
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -12,7 +13,13 @@ import attrs
 from .._base.component import Component
 from .._base.errors import InputError
 from .._base.keys import key
+from .improvement import Improvement
 from .rules import INSTANT
+
+
+def of_partner(error: InputError) -> InputError:
+    """A life's error, with its keys named as the partner's."""
+    return InputError(re.sub(r"(?<![\w/])mortality\.(?!partner|csv|xlsx|xml)(?=\w)", "mortality.partner.", str(error)))
 
 
 @attrs.frozen(kw_only=True)
@@ -26,6 +33,8 @@ class Mortality(Component, abc.ABC):
 
     age: float = key("The holder's age at inception.", at_least=0, at_most=120, usual=(15, 100))
     multiplier: float = key("Scales the force of mortality.", 1.0, at_least=0, at_most=20, usual=(0, 5))
+    improvement: Improvement | None = key("How the probabilities fall with the calendar year.", None)
+    partner: "Mortality | None" = key("A second, independent life; the contract lasts until both have died.", None)
 
     @abc.abstractmethod
     def probabilities(self, years: int) -> Sequence[float]:
@@ -34,7 +43,25 @@ class Mortality(Component, abc.ABC):
     @property
     def contract_age(self) -> float:
         """The age at inception that the contract's rules go by."""
-        return self.age
+        return min(self.age, self.partner.age) if self.partner else self.age
+
+    def contract_deaths(self, times: Sequence[float], alive_at: float) -> list[float]:
+        """For each pair of successive times, the chance that the last life ends between; all live at `alive_at`."""
+        if self.partner is None:
+            return self.death_probabilities(times)
+        if self.partner.partner:
+            self.refuse("partner.partner", "at most two lives are supported")
+        times = [min(alive_at, times[0]), *times]
+        own = self.death_probabilities(times)
+        try:
+            other = self.partner.death_probabilities(times)
+        except InputError as error:
+            raise of_partner(error) from None
+        first, second, either = 1.0, 1.0, []
+        for one, two in zip(own, other, strict=True):
+            first, second = first * (1 - one), second * (1 - two)
+            either.append(first + second - first * second)
+        return [max(1 - after / before, 0.0) if before else 1.0 for before, after in itertools.pairwise(either)]
 
     @functools.cached_property
     def _read(self) -> dict[int, Sequence[float]]:
@@ -52,6 +79,8 @@ class Mortality(Component, abc.ABC):
         if len(yearly) < years and 1 not in yearly:
             self.refuse(self.kind, f"has {len(yearly)} yearly probabilities, but the contract needs {years}")
         yearly += [1.0] * (years - len(yearly))
+        if self.improvement:
+            return [self._improved(self.improvement, yearly, offset, *pair) for pair in itertools.pairwise(times)]
         return [self._dying(yearly, start + offset, end + offset) for start, end in itertools.pairwise(times)]
 
     def _checked_probabilities(self, years: int) -> list[float]:
@@ -82,6 +111,18 @@ class Mortality(Component, abc.ABC):
             f"is fractional, so the class of '{self.kind}' must say how its years run: "
             "set by_age = False if by policy year, or by_age = True if from birthday to birthday",
         )
+
+    def _improved(self, scale: Improvement, yearly: Sequence[float], offset: float, start: float, end: float) -> float:
+        """The probability changes with the age on birthdays, and with the calendar year on anniversaries."""
+        survival, entry = 1.0, math.floor(self.age)
+        while start < end - INSTANT:
+            year, row = math.floor(start + INSTANT), min(math.floor(start + offset + INSTANT), len(yearly) - 1)
+            stop = min(end, year + 1, math.floor(start + offset + INSTANT) + 1 - offset)
+            # A probability of 1 closes the table, and stays.
+            q = 1.0 if yearly[row] == 1 else min(yearly[row] * scale.factor(entry + row, scale.issue_year + year), 1.0)
+            survival *= (1 - q) ** (self.multiplier * (stop - start))
+            start = stop
+        return 1 - survival
 
     def _dying(self, yearly: Sequence[float], start: float, end: float) -> float:
         survival = 1.0

@@ -25,7 +25,8 @@ def key_units(case: Case) -> dict[str, str]:
             section = component.section()
             units[section if component.role == "rider" else f"{section}.kind"] = ""
             units |= {f"{section}.{field.name}": field.metadata.get("unit", "") for field in attrs.fields(component)}
-    return units
+    life = {name.partition(".")[2]: unit for name, unit in units.items() if name.startswith("mortality.")}
+    return units | {f"mortality.partner.{name}": unit for name, unit in life.items() if name != "partner"}
 
 
 def money_keys(case: Case) -> list[str]:

@@ -11,18 +11,19 @@ from typing import Any, ClassVar
 import attrs
 
 from gmwb_core import Case, Component, InputError
-from gmwb_core.tables import Row, Table, parse_value, plain_name, suggest
+from gmwb_core.tables import DATE_KEYS, Row, Table, parse_value, plain_name, suggest
 
+from ._dates import with_dates
 from ._keys import is_switch, key_units, money_keys, state_keys
 from ._settings import BookSettings, flattened
 
-_SECTIONS = attrs.fields_dict(Case).keys() - {"accuracy"}  # which a file gives in [solver]
+_SECTIONS = attrs.fields_dict(Case).keys() - {"accuracy", "dates"}  # which a file gives in other tables
 _DASHES = ("-", "–", "—", "−")
 _SWITCHES = dict.fromkeys(["true", "t", "yes", "y", "on", "1", "1.0", "wahr", "ja", "vrai", "oui"], True)
 _SWITCHES |= dict.fromkeys(
     ["false", "f", "no", "n", "off", "0", "0.0", "falsch", "nein", "faux", "non", *_DASHES], False
 )
-_TEXT_KEYS = (".file", ".column", ".sheet", ".date")
+_TEXT_KEYS = (".file", ".column", ".sheet", ".date", "_date")
 _BARE_KEYS = ("contract.premium", "contract.maturity", "contract.withdrawal", "contract.penalty", "contract.fee")
 
 
@@ -91,7 +92,9 @@ class KeyColumns(PolicyReader):
 
     def open(self, listing: Listing) -> Reading:
         table, header = listing.table, listing.header
-        known = {plain_name(name): name for name in [*key_units(listing.case), *state_keys(listing.case), "id"]}
+        known = {
+            plain_name(name): name for name in [*key_units(listing.case), *state_keys(listing.case), *DATE_KEYS, "id"]
+        }
         keys = {table.column(header, own, "book.columns"): key for own, key in _mapping(listing.settings).items()}
         ignored = set(map(plain_name, listing.settings.ignore or ()))
         passed = ignored | set(map(plain_name, listing.own_columns))
@@ -110,7 +113,9 @@ class KeyColumns(PolicyReader):
         table.spell_by(header, numeric)
         if len(keys) == (id_column is not None) and not listing.settings.codes:
             table.refuse("has no column named like a case key, such as state.account; map yours in [book.columns]")
-        return Reading(id_column, _row_reader(listing, {at: name for at, name in keys.items() if name != "id"}), keys)
+        read = _row_reader(listing, {at: name for at, name in keys.items() if name not in ("id", *DATE_KEYS)})
+        dates = {at: name for at, name in keys.items() if name in DATE_KEYS}
+        return Reading(id_column, with_dates(listing, dates, read) if dates else read, keys)
 
 
 def _row_reader(listing: Listing, keys: Mapping[int, str]) -> Callable[[Row], dict[str, Any]]:

@@ -87,7 +87,9 @@ class _Group:
                 alone = ~self._ordinary(policy)
                 scales = all(scales_with_premium(policy, self.resolve(size, {})[1]) for size in self._trial_premiums())
                 premiums = np.where(scales, UNIT_PREMIUM, self.premiums)
-                steady = policy.model.steady(policy.horizon)
+                # Two lives are both alive at the policy's own time, so rows of other times die at other rates.
+                two_lives = policy.case.mortality is not None and policy.case.mortality.partner is not None
+                steady = policy.model.steady(policy.horizon) and not two_lives
                 labels = np.column_stack([premiums, self.times * (not steady)])
                 for premium, time in np.unique(labels[~alone], axis=0).tolist():
                     rows = np.flatnonzero(~alone & (labels[:, 0] == premium) & (labels[:, 1] == time))

@@ -2,13 +2,14 @@
 
 from gmwb_core import Component, hookimpl
 
+from ._improvement import ImprovementFile, ImprovementRate, ImprovementTable
 from ._sources import MortalityFile, MortalityList, MortalityTable
 
-__all__ = ["MortalityFile", "MortalityList", "MortalityTable"]
+__all__ = ["ImprovementFile", "ImprovementRate", "ImprovementTable", "MortalityFile", "MortalityList", "MortalityTable"]
 
 GMWB_INTERFACE = 1
 
 
 @hookimpl
 def gmwb_components() -> list[type[Component]]:
-    return [MortalityList, MortalityTable, MortalityFile]
+    return [MortalityList, MortalityTable, MortalityFile, ImprovementRate, ImprovementTable, ImprovementFile]

@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 
 import attrs
 
-from gmwb_core import Mortality, key
+from gmwb_core import InputError, Mortality, key
 from gmwb_core.tables import Table, cached_by_file, require, starts_like_markup
 
 from ._life_table import LifeTable
@@ -72,19 +72,23 @@ class MortalityTable(_Published):
     table: int = key("Its identity in the Society's mortality table database.", at_least=1)
 
     def _life_table(self) -> LifeTable:
-        # Finding pymort's files, not importing it, spares the start-up time of pandas.
-        package = importlib.util.find_spec("pymort") or require("pymort", "data", "mortality.table").__spec__
-        assert package is not None
-        path = Path(str(package.origin)).parent / "table_xml" / f"t{self.table}.xml"
-        if not path.exists():
-            self.refuse("table", f"there is no Society of Actuaries table {self.table}")
-        return _numbered(path, self.table, self.year, self.column)
+        return _numbered(self.table, self.year, self.column)
+
+
+def published_file(number: int, name: str) -> Path:
+    # Finding pymort's files, not importing it, spares the start-up time of pandas.
+    package = importlib.util.find_spec("pymort") or require("pymort", "data", name).__spec__
+    assert package is not None
+    path = Path(str(package.origin)).parent / "table_xml" / f"t{number}.xml"
+    if not path.exists():
+        raise InputError(f"{name}: there is no Society of Actuaries table {number}")
+    return path
 
 
 @functools.lru_cache(maxsize=32)
-def _numbered(path: Path, number: int, year: int | None, column: str | int | None) -> LifeTable:
+def _numbered(number: int, year: int | None, column: str | int | None) -> LifeTable:
     source = f"mortality.table {number}"
-    return from_blocks(source, read_xtbml(path, source), year, column)
+    return from_blocks(source, read_xtbml(published_file(number, "mortality.table"), source), year, column)
 
 
 @attrs.frozen(kw_only=True)
