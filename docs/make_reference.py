@@ -5,7 +5,19 @@ import subprocess
 import sys
 from pathlib import Path
 
-ROLES = ("contract", "rider", "mortality", "model", "curve", "behaviour", "solver", "lattice", "policy-reader", "book")
+ROLES = (
+    "contract",
+    "rider",
+    "mortality",
+    "improvement",
+    "model",
+    "curve",
+    "behaviour",
+    "solver",
+    "lattice",
+    "policy-reader",
+    "book",
+)
 CONTRIB = {"glwb", "kou", "regimes", "template"}
 INTRODUCTION = """# Kinds and keys
 

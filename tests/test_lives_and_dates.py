@@ -23,3 +23,9 @@ def test_dates_become_years_and_can_be_set_again():
     assert load_case(case, {"contract.issue_date": "2020-02-29"}).mortality.age == 60
     with pytest.raises(InputError, match="is after"):
         load_case(case, {"mortality.birth_date": "2022-01-01"})
+
+
+def test_improvement_follows_policy_years():
+    scale = {"rate": 0.1, "base_year": 2020, "issue_year": 2022}
+    mortality = load_case(CASE | {"mortality": {"age": 60, "q": [0.1, 0.2], "improvement": scale}}).mortality
+    assert mortality.death_probabilities([0, 1, 2]) == pytest.approx([0.1 * 0.81, 0.2 * 0.729])

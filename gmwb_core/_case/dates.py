@@ -12,6 +12,7 @@ ISSUE, TODAY = "contract.issue_date", "state.date"
 _LIVES = ("mortality", "mortality.partner")
 _BIRTHS = {f"{life}.birth_date": f"{life}.age" for life in _LIVES}
 DATE_KEYS = (TODAY, ISSUE, *_BIRTHS)
+STANDS_FOR = {TODAY: "state.time", **_BIRTHS}
 
 
 def _anniversary(start: datetime.date, year: int) -> datetime.date:

@@ -13,7 +13,7 @@ from .._base.keys import REQUIRED, checked, declared
 from .._files.text import read_text
 from .._parts.mortality import of_partner
 from .case import FORMAT, Case
-from .dates import DATE_KEYS, dated_figures, read_date
+from .dates import DATE_KEYS, STANDS_FOR, dated_figures, read_date
 from .registry import Registry, default_registry
 
 # A case, the path of its file, or its tables.
@@ -49,6 +49,11 @@ def read_tables(source: Source, overrides: Mapping[str, Any] | None = None) -> t
     else:
         path = checked("case", source, (Path, dict), {})
         tables, folder = parse_file(path), path.parent
+    # An override replaces a figure in whichever form the case gave it.
+    for pair in STANDS_FOR.items():
+        for given, other in (pair, pair[::-1]):
+            if given in (overrides or ()) and other in _flat(tables):
+                tables = _without(tables, other)
     for name, value in (overrides or {}).items():
         tables = _overridden(tables, name.split("."), value, name)
     return tables, folder

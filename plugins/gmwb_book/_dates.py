@@ -4,7 +4,9 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from gmwb_core import InputError
+import attrs
+
+from gmwb_core import Case, InputError, load_case
 from gmwb_core.tables import Row, date_order, dated_figures, read_date
 
 from ._settings import flattened
@@ -15,6 +17,28 @@ if TYPE_CHECKING:
 _Read = Callable[[Row], dict[str, Any]]
 
 
+def load_for_list(source: Any, overrides: Mapping[str, Any] | None, tables: Mapping[str, Any]) -> Case:
+    """The case of a list, which may give `state.date` and leave the dates of issue to the rows."""
+    flat = flattened(tables)
+    if "state.date" not in flat or "contract.issue_date" in flat:
+        return load_case(source, overrides)
+    if "state.time" in flat:
+        raise InputError("state.time: is given, and so is state.date, which stands in for it; keep one of them")
+    others = {name: entry for name, entry in (overrides or {}).items() if not name.startswith("state.")}
+    state = {name: entry for name, entry in tables["state"].items() if name != "date"}
+    case = load_case(source, others | {"state": state})
+    return attrs.evolve(case, dates={"state.date": read_date("state.date", flat["state.date"])})
+
+
+def _current_dates(case: Case) -> dict[str, Any]:
+    """The case's dates, less those whose figure has been replaced since."""
+    if "contract.issue_date" not in case.dates:
+        return dict(case.dates)
+    flat = flattened(case.to_dict())
+    stale = {source for name, (source, figure) in dated_figures(case.dates, ()).items() if flat.get(name) != figure}
+    return {name: date for name, date in case.dates.items() if name not in stale}
+
+
 def with_dates(listing: "Listing", columns: Mapping[int, str], read_others: _Read) -> _Read:
     """A reader of rows that adds what their dates stand in for. The case supplies the dates that a row lacks."""
     table, case = listing.table, listing.case
@@ -23,6 +47,9 @@ def with_dates(listing: "Listing", columns: Mapping[int, str], read_others: _Rea
         table.refuse('its dates can be read two ways; set book.date_order = "day-first" or "month-first"')
     tables = {name.rpartition(".")[0] for name in flattened(case.to_dict())}
     date = functools.lru_cache(maxsize=1 << 17)(functools.partial(read_date, order=order))
+    given = _current_dates(case)
+    if "contract.issue_date" in columns.values() and "state.date" not in {*given, *columns.values()}:
+        table.note("there is no state.date, so the dates of issue do not set state.time")
     blank = dict.fromkeys(columns.values())
 
     def read(row: Row) -> dict[str, Any]:
@@ -30,14 +57,12 @@ def with_dates(listing: "Listing", columns: Mapping[int, str], read_others: _Rea
         own = {name: date(name, text) for place, name in columns.items() if (text := row.cell(place))}
         if len(own) < len(blank):
             keys |= {name: None for name in blank if name not in own}
-        figures = dated_figures({**case.dates, **own}, tables)
+        figures = dated_figures(given | own, tables)
         for name, (source, figure) in figures.items():
             if keys.get(name) is None:
                 keys[name] = figure
             elif source in own:
                 raise InputError(f"{name}: is given, and so is {source}, which stands in for it")
-        if "contract.issue_date" in own and keys.get("state.time") is None:
-            raise InputError("contract.issue_date: needs state.date or state.time, to tell how old the policy is")
         return keys
 
     return read

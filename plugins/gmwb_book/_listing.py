@@ -89,6 +89,8 @@ class _OpenList:
         uses |= dict.fromkeys(self._codes, "codes")
         table.looked_up.clear()  # codes and labels say nothing of how numbers are spelt
         self._reading = reading = reader.open(Listing(table, header, case, settings, list(map(header.cell, uses))))
+        if set(case.dates) == {"state.date"} and "contract.issue_date" not in (reading.columns or {}).values():
+            raise InputError("state.date: needs contract.issue_date, in the case or as a column")
         self._sample = list(itertools.islice(self._body(), _SAMPLE_ROWS))
         # A reader that neither says nor looks up which columns it reads may read any.
         presumed = table.looked_up or [place for place, name in enumerate(header.cells) if name]

@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from gmwb_core import Case, InputError, Source, load_case
+from gmwb_core import Case, InputError, Source
 from gmwb_core.numerics import progress
 from gmwb_core.tables import as_text, check_output, read_component, read_tables, require, suggest, written_whole
 
+from ._dates import load_for_list
 from ._grouping import UNIT_PREMIUM, Grouper
 from ._listing import ROW_MARK, Record, read_records
 from ._notes import RowNotes, bounded
@@ -55,7 +56,7 @@ def value_book_file(
             raise InputError(f"greeks: '{name}' is not one to ask for; {suggest(name, _GREEKS)}")
     write = writer_for(out)
     tables, folder = read_tables(case, overrides)
-    base = load_case(case, overrides)
+    base = load_for_list(case, overrides, tables)
     settings = read_component(BookSettings, tables.get("book", {}), folder)
     grouper = Grouper(base, settings)
     job = Job(base, folder.absolute(), grouper.money, tuple(name for name in _GREEKS if name in greeks))

@@ -14,6 +14,7 @@ from gmwb_core import Case, InputError, Policy, load_case
 from gmwb_core.numerics import resolve
 from gmwb_core.tables import read_component, read_tables
 
+from ._dates import load_for_list
 from ._grouping import Grouper
 from ._keys import key_units
 from ._listing import read_records
@@ -25,7 +26,7 @@ from ._tasks import Job, Member, _Group
 
 def understood(source: Path, policies: Path | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
     tables, folder = read_tables(source, overrides)
-    case = load_case(source, overrides)
+    case = load_for_list(source, overrides, tables) if policies else load_case(source, overrides)
     settings = read_component(BookSettings, tables.get("book", {}), folder)
     grouper = Grouper(case, settings)
     try:
