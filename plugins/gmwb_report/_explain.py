@@ -80,7 +80,7 @@ def explanation_tables(result: Result) -> Mapping[str, tuple[Sequence[str], Sequ
     digits = 4 if result.value < 1e4 else 2
 
     def money(name: str, amount: float | None) -> list[str]:
-        return [name.replace("_", " "), "not defined" if amount is None else f"{amount:,.{digits}f}"]
+        return [name.replace("_", " "), "not defined" if amount is None else f"{amount:z,.{digits}f}"]
 
     net = result.guarantee_cost - result.fee_income - result.penalty_income
     insurer = [money(name, result.figures[name]) for name in INSURER]

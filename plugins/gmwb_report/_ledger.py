@@ -7,6 +7,8 @@ import numpy as np
 from gmwb_core import Array, Outcome, Policy, State
 from gmwb_core.numerics import Ledger
 
+from ._solving import is_for_life
+
 PARTS = ("withdrawals", "final_benefit", "surrender", "death_benefit", "management_fees")
 INSURER = ("guarantee_cost", "fee_income", "penalty_income")
 _PART_OF_EVENT = {"withdrawal": "withdrawals", "maturity": "final_benefit", "death": "death_benefit"}
@@ -26,6 +28,10 @@ class Itemised(Ledger):
             "guarantee_cost": outcome.cash + outcome.penalty - from_account,
             "penalty_income": outcome.penalty,
         }
+        if event == "withdrawal" and is_for_life(self.policy):
+            # An excess that takes the whole account ends the contract, and so is a surrender by another name.
+            items["surrender"] = outcome.cash * (outcome.scale == 0)
+            items["withdrawals"] = outcome.cash - items["surrender"]
         return [*super().cash(event, outcome, state), *(items.get(name, 0.0) for name in PARTS + INSURER)]
 
     def fee_rates(self, fee: float) -> Sequence[float]:

@@ -34,6 +34,7 @@ def test_simulated_parts_are_the_grids():
         assert own["worth"] == pytest.approx(grid.riders[kind]["worth"], abs=own["error"] + grid.riders[kind]["error"])
 
 
+@pytest.mark.slow
 def test_simulated_greeks_are_the_grids():
     grid, paths = gmwb.greeks(LEVEL), gmwb.greeks(SIMULATED)
     for name, share in {"delta": 0.01, "gamma": 0.1, "vega": 0.02, "rho": 0.01}.items():
@@ -55,9 +56,18 @@ def test_the_map_from_reachable_states_is_that_from_all():
     assert few["once income has started"][2, 10, 1:].all()  # an account near empty is never given up
 
 
+def test_taking_the_whole_account_is_a_surrender():
+    dear = gmwb.load_case(OPTIMAL, {"contract.fee": 0.08, "riders.surrender": False})
+    explained = gmwb_report.explain(dear)
+    assert explained.parts["surrender"] > 50
+    assert sum(explained.parts.values()) == pytest.approx(explained.value)
+
+
 @pytest.mark.slow
 def test_a_stand_in_reports_and_compares(tmp_path):
     clauses = {"contract.depletes": True, "riders.death-benefit.guarantee": "pro-rata"}
+    clauses |= {"mortality.age": 60, "behaviour.start_age": 0, "behaviour.start": 0.12}
+    clauses |= {"riders.roll-up.restart_age": 81, "riders.roll-up.years": 10, "riders.roll-up.reduction": "benefit"}
     large = gmwb.load_case(LEVEL, clauses | {"contract.last_age": 115, "riders.roll-up.resumes": True})
     gmwb_report.report(large, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
