@@ -42,7 +42,9 @@ def _current_dates(case: Case) -> dict[str, Any]:
 def with_dates(listing: "Listing", columns: Mapping[int, str], read_others: _Read) -> _Read:
     """A reader of rows that adds what their dates stand in for. The case supplies the dates that a row lacks."""
     table, case = listing.table, listing.case
-    order = listing.settings.date_order or date_order(row.cell(place) for row in table.rows() for place in columns)
+    texts = (row.cell(place) for row in table.rows() for place in columns)
+    # A date that starts with its year says nothing of the order.
+    order = listing.settings.date_order or date_order(text for text in texts if text[4:5] != "-")
     if order is None:
         table.refuse('its dates can be read two ways; set book.date_order = "day-first" or "month-first"')
     tables = {name.rpartition(".")[0] for name in flattened(case.to_dict())}
