@@ -10,6 +10,8 @@ import pluggy
 if TYPE_CHECKING:
     from ._base.component import Component
 
+__all__ = ["INTERFACE_VERSION", "gmwb_commands", "gmwb_components", "hookimpl", "load_on_use"]
+
 # A plugin states the version that it was written for as `GMWB_INTERFACE`.
 INTERFACE_VERSION = 1
 

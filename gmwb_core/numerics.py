@@ -6,6 +6,7 @@ from ._base.interpolation import interpolation_matrix
 from ._base.matrices import expm
 from ._base.progress import progress
 from ._base.threads import core_count, one_core, parallel_map, single_threaded_blas
+from ._case.family import Family, smooth_keys
 from ._case.proportion import money_keys, scales_with_premium
 from ._grid.ledger import Ledger
 from ._grid.solver import GridSolver
@@ -19,7 +20,7 @@ from ._trees.objections import diffusion_objection
 from ._trees.tree import Tree, TreeLattice, diffusion_levels
 from ._valuing.any_fee import for_any_fee
 from ._valuing.continuous import ContinuousLimit, continuous_objection
-from ._valuing.valuation import model_slope, prepare, resolve, result_of
+from ._valuing.valuation import model_slope, prepare, resolve, result_of, stand_in_for
 
 __all__ = [
     "BatchDraws",
@@ -27,6 +28,7 @@ __all__ = [
     "Decision",
     "DirectLaw",
     "Event",
+    "Family",
     "GridSolver",
     "Ledger",
     "Paths",
@@ -58,4 +60,6 @@ __all__ = [
     "scales_with_premium",
     "simulate",
     "single_threaded_blas",
+    "smooth_keys",
+    "stand_in_for",
 ]

@@ -21,7 +21,7 @@ class AccumulationFloor(Rider):
     share: float = key("Of the premium less withdrawals.", 1.0, at_least=0, at_most=2, unit="decimal")
 
     def check_case(self, case: Case) -> None:
-        if self.years >= case.contract.term(case.mortality.age if case.mortality else None):
+        if self.years >= case.contract.term(case.mortality.contract_age if case.mortality else None):
             self.refuse("years", "must be before maturity")
 
     def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:

@@ -114,6 +114,10 @@ class Policy(Rulebook):
         interest = model.rate_integral(end) - model.rate_integral(max(end - years, 0.0))
         return self._period(years, date.period, interest, fee, model)
 
+    def period_from_today(self, date: Date, wait: float, fee: float, model: Model) -> Period:
+        """The time up to that date for a policy that is `wait` away from it today."""
+        return self._period(wait, date.period, model.rate_integral(wait) - model.rate_integral(0.0), fee, model)
+
     def periods(self, fee: float, model: Model | None = None) -> list[Period]:
         """The `period` of every date."""
         model = model or self.model

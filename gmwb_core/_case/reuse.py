@@ -1,5 +1,6 @@
 """Work done for one date, reused on every date that the rules cannot tell from it."""
 
+import functools
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar, cast
 
@@ -7,6 +8,7 @@ from .._parts.rules import Date
 
 _T = TypeVar("_T")
 _Reads = dict[tuple[str, tuple[Any, ...] | None], Any]
+_AGE_QUESTIONS = ("age", "younger_than", "older_than", "band")
 
 
 class _Watched:
@@ -21,6 +23,8 @@ class _Watched:
         return Date
 
     def __getattr__(self, name: str) -> Any:
+        if name == "with_terms":  # it makes a copy, which reads every field
+            return functools.partial(Date.with_terms, self)
         answer = getattr(self._date, name)
         if not callable(answer):
             self._reads[name, None] = self.__dict__[name] = answer  # noted once; later reads find it at full speed
@@ -71,6 +75,7 @@ class DateMemo(Generic[_T]):
         self._known.setdefault(inputs, []).append((reads, result))
         return result
 
-    def asked(self) -> set[str]:
-        """The names of all that has been read from any date."""
-        return {name for known in self._known.values() for reads, _ in known for name, _ in reads}
+    def age_questions(self) -> set[tuple[str, Any]]:
+        """Each name that has been read from any date and depends on the age, with its arguments."""
+        asked = (question for known in self._known.values() for reads, _ in known for question in reads)
+        return {question for question in asked if question[0] in _AGE_QUESTIONS}

@@ -55,6 +55,7 @@ class Rulebook:
             *[contract] * contract.charges_on_dates,
             *(rider for rider in riders if type(rider).charge_on_date is not Rider.charge_on_date),
         ]
+        self.accrues = any(type(rider).accrue is not Rider.accrue for rider in riders)
         self.charges_on_dates = bool(self._charging)
 
     def enter(self, state: State, years: float) -> Outcome:

@@ -1,16 +1,18 @@
 """Solvers: numerical methods that turn a policy into a value."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import attrs
 
 from .._base.component import Component
 from .._base.keys import key
+from .._base.types import Array
 from .._parts.model import Model
 
 if TYPE_CHECKING:
+    from .family import Family
     from .policy import Policy
 
 # The error aimed at, per unit of premium, and where a state variable is a continuum.
@@ -58,6 +60,24 @@ class Solver(Component, abc.ABC):
 
     def prepare_with_ledger(self, policy: "Policy", ledger: Callable[["Policy"], Any]) -> "Valuer | None":
         """As `prepare`, with a figure for each channel of that class of `Ledger`. None if it cannot keep them."""
+        return None
+
+    def value_family(
+        self,
+        family: "Family",
+        ledger: Callable[["Policy"], Any],
+        greeks: Sequence[Any] = (),
+        moves: Sequence[float] = (),
+        if_quick: bool = False,
+    ) -> dict[str, Array] | None:
+        """Value many policies faster than one by one; None if it cannot. A policy whose value is NaN is left out.
+
+        The result has an array over the policies for each channel of that class of `Ledger`, for "delta", "error"
+        and "tolerance", and under str(greek) for each of the `greeks` that `model_slope` takes. "moved" is
+        [move, policy]: the value with the account changed by that share of it. A solver that simulates adds
+        "sampling_error", the part of "error" that is independent between policies. With `if_quick`, it raises
+        TooLargeError if simulation would be much faster.
+        """
         return None
 
     @classmethod

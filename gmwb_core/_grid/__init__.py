@@ -19,6 +19,7 @@ Glossary
     continuum  a variable that falls between its nodes, and so has evenly spread ones and is interpolated
     covered    a variable with evenly spread nodes because states are looked up anywhere along it
     seed       a row that is valued because someone will look it up, whether or not it can be reached
+    entry      the first date of policies in force, on finer nodes, as a short wait does not smooth its kinks
     layout     all that is known of the above; a plan that finds out more asks for a wider one
     span       the range and spacing of the account at one level
     level      one step of refinement, with nodes 1.5 times closer than the one before; 0 is standard accuracy

@@ -80,7 +80,8 @@ class ChunkBuilder:
     """Builds the chunks of one date. While the layout is not known to be free of jumps, it looks for them."""
 
     ledger: Ledger
-    grid: Grid
+    grid: Grid  # where next states fall
+    accounts: Array  # where the rules are evaluated
     layout: Layout
     date: Date
     years: float  # to the next date
@@ -88,7 +89,7 @@ class ChunkBuilder:
 
     def build(self, rows: Array, first_row: int, marks: Marks) -> Chunk:
         """The chunk, with its next rows as codes."""
-        policy, accounts = self.ledger.policy, self.grid.accounts
+        policy, accounts = self.ledger.policy, self.accounts
         premium, surveying = policy.contract.premium, self.layout.jumps is None
         points = with_spare(accounts, premium) if surveying else accounts
         targets = _Targets(self.grid.targets)
@@ -104,7 +105,7 @@ class ChunkBuilder:
 
     def _jumps(self, rows: Array, signals: Signals, targets: _Targets) -> tuple[Brackets, list[Batch]] | None:
         """The jumps, with the outcomes on either side. Those of a coarser level serve, unless this one shows more."""
-        policy, accounts = self.ledger.policy, self.grid.accounts
+        policy, accounts = self.ledger.policy, self.accounts
         searched = False
 
         def search(date: Date) -> tuple[Brackets, list[Batch]] | None:
@@ -134,8 +135,8 @@ class ChunkBuilder:
     def _with_jumps(
         self, chunk: Chunk, rows: int, brackets: Brackets, batches: list[Batch], targets: _Targets, marks: Marks
     ) -> Chunk:
-        sides, jumps = self._located(batches, targets, len(brackets.rows), 4, marks), brackets.among(self.grid.accounts)
-        jumping = np.zeros((rows, len(self.grid.accounts)), dtype=bool)
+        sides, jumps = self._located(batches, targets, len(brackets.rows), 4, marks), brackets.among(self.accounts)
+        jumping = np.zeros((rows, len(self.accounts)), dtype=bool)
         jumping[jumps.row[brackets.steps], jumps.cell[brackets.steps]] = True
         jumps = jumps._replace(row=jumps.row + chunk.rows.first_row)
         return Chunk(chunk.rows._replace(jumping=jumping), chunk.stencil, jumps, sides)

@@ -5,7 +5,6 @@ import itertools
 from collections.abc import Callable, Sequence
 
 import attrs
-import numpy as np
 
 from .._base.threads import parallel_map
 from .._base.types import Array
@@ -55,14 +54,14 @@ class DecisionsBuilder:
         marks.reached[seeds] = True
         codes = marks.reached.nonzero()[0] if marks.reached.any() else builder.grid.codes(rows[:1])
         if kept:
-            parts = self._kept(chunks, _numbers(builder, codes))
+            parts = self._kept(chunks, builder.grid.numbers(codes))
         else:
             parts = [functools.partial(_rebuilt, builder, rows, piece, codes) for piece in pieces]
         return Decisions(parts, builder.grid.rows(codes), sum(outcomes), kept, any(jumps))
 
     def _rows_a_chunk(self, builder: ChunkBuilder) -> int:
         outcomes = min(CHUNK_OUTCOMES, self._meter.most_outcomes / _SAMPLE_SHARE)
-        return max(int(outcomes / (len(builder.grid.accounts) * self._choices_a_row)), 1)
+        return max(int(outcomes / (len(builder.accounts) * self._choices_a_row)), 1)
 
     def _sample_rows(self, builder: ChunkBuilder, count: int) -> slice:
         """All the rows if they fit a chunk; or else a few from the middle, which tell how large the rest will be."""
@@ -85,11 +84,5 @@ def _itself(chunk: Chunk) -> Chunk:
     return chunk
 
 
-def _numbers(builder: ChunkBuilder, codes: Array) -> Array:
-    numbers = np.zeros(builder.grid.size, np.int32)
-    numbers[codes] = np.arange(len(codes))
-    return numbers
-
-
 def _rebuilt(builder: ChunkBuilder, rows: Array, piece: slice, codes: Array) -> Chunk:
-    return builder.build(rows[piece], piece.start, blank_marks(builder.grid)).renumbered(_numbers(builder, codes))
+    return builder.build(rows[piece], piece.start, blank_marks(builder.grid)).renumbered(builder.grid.numbers(codes))

@@ -56,6 +56,12 @@ class Grid:
             rows[:, place] = axis.nodes[codes // stride % len(axis.nodes)]
         return rows
 
+    def numbers(self, codes: Array) -> Array:
+        """For every code, its place among these."""
+        numbers = np.zeros(self.size, np.int32)
+        numbers[codes] = np.arange(len(codes))
+        return numbers
+
     def product(self, levels: Mapping[str, Array]) -> Array:
         """The codes of every combination of these levels, each of which is a node."""
         codes = np.zeros(1, dtype=np.int64)

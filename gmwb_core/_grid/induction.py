@@ -1,8 +1,9 @@
 """The backward pass: decisions on dates, and the solver's roll between them."""
 
 import collections
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -33,90 +34,116 @@ def spare_empty(shape: tuple[int, ...]) -> Array:
 
 
 class Induction:
-    """One run back through a plan. The policy may differ from the plan's in whatever its rules do not read."""
+    """One run back through a plan. The policy may start later than the plan's, and differ in what rules do not read.
 
-    def __init__(
-        self, policy: Policy, plan: Plan, stepper: Stepper, fee: float, model: Model, periods: Sequence[Period]
-    ) -> None:
-        self.policy, self.plan, self.stepper, self.fee, self.model = policy, plan, stepper, fee, model
-        self._periods, self._ledger = periods, plan.ledger if policy is plan.ledger.policy else plan.ledger.of(policy)
-        rates = self._ledger.fee_rates(fee)
+    Dates are indexed as in the plan.
+    """
+
+    def __init__(self, policy: Policy, plan: Plan, steppers: tuple[Stepper, Stepper], fee: float, model: Model) -> None:
+        """`steppers` are the plan's and its entries'."""
+        self.policy, self.plan, self.fee, self.model = policy, plan, fee, model
+        self.stepper, self._entry_stepper = steppers
+        self._first, self._periods = len(plan.rows) - len(policy.dates), policy.periods(fee, model)
+        rates = (plan.ledger if policy is plan.ledger.policy else plan.ledger.of(policy)).fee_rates(fee)
         self._fee_rates = np.array(rates, dtype=float) if any(rates) else None
-        self._shape = (len(plan.grid.accounts), len(stepper.factor.nodes))
-        self._blocks = math.ceil(self._shape[1] / WIDTH)
-        self._scratch = self._new_scratch()
+        self._factors = len(self.stepper.factor.nodes)
+        self._blocks = math.ceil(self._factors / WIDTH)
+        self._decide_rows = deciding.choose if policy.behaviour.optimises else deciding.average
+        self._scratch = self._new_scratch(len(self._entry_stepper.accounts))
 
-    def _new_scratch(self) -> Array:
-        return aligned_zeros((2, self._shape[0], self._blocks * WIDTH if self._shape[1] > 1 else 1), np.float64)
+    def _new_scratch(self, nodes: int) -> Array:
+        return aligned_zeros((2, nodes, self._blocks * WIDTH if self._factors > 1 else 1), np.float64)
 
-    def dates(self) -> Iterator[tuple[int, Array | None, Array]]:
-        """From maturity back: each date's index, the continuation just after it, and the value just before it."""
-        plan, last = self.plan, len(self.plan.decisions)
-        values = np.repeat(plan.maturity[..., None], self._shape[1], axis=3)
-        with progress("Backward induction", last + 1) as advance:
-            yield last, None, values
-            for index in range(last - 1, -1, -1):
-                ahead = self.continuation(self.with_deaths(values, index + 1), self._periods[index + 1])
-                values = self._decide(plan.decisions[index], len(plan.rows[index]), ahead)
-                yield index, ahead, values
+    def continuations(self) -> Iterator[tuple[int, Array | None]]:
+        """From maturity back to the policy's first date: each date's index, and the continuation just after it."""
+        last, ahead = len(self.plan.decisions), None
+        with progress("Backward induction", last - self._first) as advance:
+            for index in range(last, self._first, -1):
+                yield index, ahead
+                values = self._with_deaths(self._values(index, ahead), index, self.plan.death)
+                ahead = self._rolled(self.stepper, values, self._periods[index - self._first])
                 advance(1)
+        yield self._first, ahead
 
-    def with_deaths(self, values: Array, index: int) -> Array:
+    def _values(self, index: int, ahead: Array | None) -> Array:
+        """A survivor's values just before a date."""
+        plan = self.plan
+        if ahead is None:
+            return np.repeat(plan.maturity[..., None], self._factors, axis=3)
+        return self._decide(plan.decisions[index], (len(plan.rows[index]), len(plan.grid.accounts)), ahead)
+
+    def _entry_values(self, index: int, ahead: Array | None) -> Array:
+        """The same on the date's entry."""
+        entry = self.plan.entries[index]
+        if ahead is None or entry.decisions is None:
+            return np.repeat(np.expand_dims(entry.maturity, 3), self._factors, axis=3)
+        places = self.plan.entry_places(index)
+        reached = np.take(
+            ahead, places, axis=1, out=spare_empty((len(ahead), len(places), *ahead.shape[2:])), mode="clip"
+        )
+        return self._decide(entry.decisions, (len(entry.rows), len(self._entry_stepper.accounts)), reached)
+
+    def _with_deaths(self, values: Array, index: int, death: Callable[[int], Array]) -> Array:
         """Mix the death benefit into a survivor's values, in place."""
-        if dying := self.policy.deaths[index]:
-            deciding.mix_deaths(values, self.plan.death(index), dying)
+        if dying := self.policy.deaths[index - self._first]:
+            deciding.mix_deaths(values, death(index), dying)
         return values
 
-    def continuation(self, values: Array, period: Period) -> Array:
-        ahead, rider = spare_empty(values.shape), self.policy.nonlinear_rider
-        first, slab = int(rider is not None), (-1, *self._shape)
-        self.stepper.roll(values[first:].reshape(slab), period, ahead[first:].reshape(slab))
-        if rider is not None:
-            roll_nonlinear(rider, self.stepper, values[0], period, ahead[0])
+    def _rolled(self, stepper: Stepper, values: Array, period: Period) -> Array:
+        ahead, rider, slab = spare_empty(values.shape), self.policy.nonlinear_rider, (-1, *values.shape[2:])
+        if rider is None:
+            stepper.roll(values.reshape(slab), period, ahead.reshape(slab))
+        else:
+            stepper.roll(values[1:].reshape(slab), period, ahead[1:].reshape(slab))
+            roll_nonlinear(rider, stepper, values[0], period, ahead[0])
         if self._fee_rates is not None:
-            deciding.add_fees(ahead, self._fee_rates, period.fee_annuity, self.plan.grid.accounts)
+            deciding.add_fees(ahead, self._fee_rates, period.fee_annuity, stepper.accounts)
         return ahead
 
-    def _decide(self, decisions: Decisions, rows: int, ahead: Array) -> Array:
-        values = np.empty((len(ahead), rows, *self._shape))
+    def _decide(self, decisions: Decisions, shape: tuple[int, int], ahead: Array) -> Array:
+        values = np.empty((len(ahead), *shape, self._factors))
         if len(decisions.parts) == 1 or decisions.outcomes * self._blocks < _WORTH_THREADS:
             for part in decisions.parts:
                 self._decide_chunk(part(), ahead, self._scratch, values)
         else:
-            parallel_map(lambda part: self._decide_chunk(part(), ahead, self._new_scratch(), values), decisions.parts)
+            parts = decisions.parts
+            parallel_map(lambda part: self._decide_chunk(part(), ahead, self._new_scratch(shape[1]), values), parts)
         return values
 
     def _decide_chunk(self, chunk: Chunk, ahead: Array, scratch: Array, values: Array) -> None:
-        table, decide = self.plan.grid.table, deciding.choose if self.policy.behaviour.optimises else deciding.average
-        decide(ahead, table, chunk.stencil, chunk.rows, scratch, values)
+        table = self.plan.grid.table
+        self._decide_rows(ahead, table, chunk.stencil, chunk.rows, scratch, values)
         if chunk.sides and chunk.jumps:
-            sides = np.empty((len(ahead), len(chunk.jumps.row), 4, self._shape[1]))
-            decide(ahead, table, chunk.sides.stencil, chunk.sides.rows, scratch, sides)
+            sides = np.empty((len(ahead), len(chunk.jumps.row), 4, self._factors))
+            self._decide_rows(ahead, table, chunk.sides.stencil, chunk.sides.rows, scratch, sides)
             mend_jumps(sides, chunk.jumps, values)
 
-    def partial_steps(self, index: int, values: Array, rows: Array, waits: list[float]) -> Array:
-        """A survivor's values on some rows of a date, seen each wait earlier: [channel, row, account node, wait]."""
-        policy, date = self.policy, self.policy.dates[index]
-        periods = [policy.period(index, self.fee, self.model, wait) for wait in waits]
-        mortality = policy.case.mortality
-        deaths = [
-            mortality.contract_deaths([date.time - w, date.time], policy.time)[0] if mortality else 0.0 for w in waits
-        ]
-        values, death = values.take(rows, axis=1), self.plan.death(index).take(rows, axis=1)
+    def partial_steps(self, index: int, ahead: Array | None, rows: Array, waits: list[float]) -> Array:
+        """Some rows of a date's entry, seen each wait earlier: [channel, row, account node, wait]."""
+        policy, date, stepper = self.policy, self.policy.dates[index - self._first], self._entry_stepper
+        periods = [policy.period_from_today(date, wait, self.fee, self.model) for wait in waits]
+        mortality, death = policy.case.mortality, self.plan.entries[index].death
+        todays = [date.time - wait for wait in waits]
+        deaths = [mortality.contract_deaths([now, date.time], now)[0] if mortality else 0.0 for now in todays]
+        values = self._entry_values(index, ahead).take(rows, axis=1)
+        death = np.zeros(values.shape[:3]) if death is None else death.take(rows, axis=1)
         out = spare_empty((*values.shape[:3], len(waits)))
         if policy.nonlinear_rider:
-            roll_each(self.continuation, self.stepper.factor, values, death, deaths, periods, out)
+            roll_each(functools.partial(self._rolled, stepper), stepper.factor, values, death, deaths, periods, out)
             return out
         for channel in range(len(values)):
-            self.stepper.roll_to_today(values[channel], death[channel], np.array(deaths), periods, out[channel])
+            stepper.roll_to_today(values[channel], death[channel], np.array(deaths), periods, out[channel])
         if self._fee_rates is not None:
-            fees = np.multiply.outer(self.plan.grid.accounts, [period.fee_annuity for period in periods])
+            fees = np.multiply.outer(stepper.accounts, [period.fee_annuity for period in periods])
             out += self._fee_rates[:, None, None, None] * fees
         return out
 
     def today(self) -> Array:
-        """Each channel's value at every account node, for today's factor and the policy's own row."""
-        ((_, _, values),) = collections.deque(self.dates(), maxlen=1)
-        row = self.plan.start_row
-        values = np.ascontiguousarray(self.with_deaths(values, 0)[:, row : row + 1])
-        return self.continuation(values, self._periods[0])[:, 0] @ self.stepper.factor.start
+        """Each channel's value at every account node of the entry, for today's factor and the policy's own row."""
+        ((_, ahead),) = collections.deque(self.continuations(), maxlen=1)
+        if entry := self.plan.entries.get(0):
+            values = self._with_deaths(self._entry_values(0, ahead), 0, lambda _: entry.death)
+        else:
+            row = self.plan.start_row
+            values = self._with_deaths(self._values(0, ahead), 0, self.plan.death)[:, row : row + 1].copy()
+        return self._rolled(self._entry_stepper, values, self._periods[0])[:, 0] @ self.stepper.factor.start

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.types import Array
 from .._case.policy import Policy
 from .._case.reuse import DateMemo
+from .._parts.model import Model
 from .._parts.rules import Date
 
 # A variable with more exact levels than this, besides one for each date, is cheaper as a continuum.
@@ -26,9 +27,11 @@ class Layout:
     found: Mapping[str, Array] = attrs.field(factory=dict)  # further landings, which plans came upon
     continuous: frozenset[str] = frozenset()
     covered: frozenset[str] = frozenset()
+    lookup_levels: int = 2  # how much finer the covered variables are, as their corners are all that a level shows
     jumps: bool | None = None  # whether any rule jumps inside a cell; None until a whole plan has looked
     jumps_at_zero: bool = False  # whether an empty account is treated unlike a tiny one
     bends_far_up: bool = False  # whether the rules are not linear above the usual span
+    widest: Model | None = None  # of the models that will share the plan, if wider than the policy's own
     sightings: DateMemo[Any] = attrs.field(factory=DateMemo)  # the jumps found on some rows, for finer levels
 
     def levels(self, name: str) -> Array:

@@ -12,6 +12,7 @@ from .._case.policy import Policy
 from .._parts.model import Factor
 from .axes import axis_of
 from .budget import Budget, Meter
+from .entry import Entries
 from .grid import Grid
 from .layout import Layout, Outgrown
 from .ledger import Ledger
@@ -38,10 +39,18 @@ class Level(Generic[_N]):
     span: Span
     stepper: _N
     plan: Plan
+    entry_span: Span
+    entry_stepper: _N
 
 
 def build_level(
-    ledger: Ledger, layout: Layout, number: int, nodes: Callable[[Span], _N], budget: Budget, seeds: Seeds | None = None
+    ledger: Ledger,
+    layout: Layout,
+    number: int,
+    nodes: Callable[[Span], _N],
+    budget: Budget,
+    seeds: Seeds | None = None,
+    entries: Entries | None = None,
 ) -> Level[_N]:
     """Plan on the layout, widening it for as long as the rules outgrow it."""
     policy = ledger.policy
@@ -49,12 +58,19 @@ def build_level(
     stepper = nodes(span)
     _check_nodes(stepper)
 
-    def grid_of(layout: Layout) -> Grid:
-        axes = {name: axis_of(variable, policy, layout, span, number) for name, variable in policy.variables.items()}
-        return Grid(stepper.accounts, axes)
+    entry_span, entry_stepper = span, stepper
+    if entries and entries.closer > 1:
+        closer = nodes(finer_span := attrs.evolve(span, spacing=span.spacing / entries.closer))
+        _check_nodes(closer)
+        if np.array_equal(closer.factor.nodes, stepper.factor.nodes):  # or else they could share no continuation
+            entry_span, entry_stepper = finer_span, closer
+
+    def grid_of(layout: Layout, entry: bool = False) -> Grid:
+        axes = {name: axis_of(own, policy, layout, span, number, entry) for name, own in policy.variables.items()}
+        return Grid((entry_stepper if entry else stepper).accounts, axes)
 
     # Each level has more nodes by the same ratio, in the account and in every continuum.
-    finer = LEVEL_RATIO ** (budget.levels_ahead * (1 + len(layout.continuous)))
+    finer = LEVEL_RATIO ** (budget.levels_ahead * (1 + len(layout.continuous | (layout.covered & layout.tops.keys()))))
     meter = Meter(
         attrs.evolve(budget, work=budget.work / finer),
         ledger,
@@ -63,21 +79,25 @@ def build_level(
         stepper.effort,
     )
     try:
-        plan = Plan(ledger, layout, grid_of, meter, seeds)
+        plan = Plan(ledger, layout, grid_of, meter, seeds, entries and (grid_of(layout, entry=True), entries.rows))
         if plan.layout.found is layout.found or span_of(policy, plan.layout, number) == span:
-            return Level(span, stepper, plan)
+            return Level(span, stepper, plan, entry_span, entry_stepper)
         wider = plan.layout
     except Outgrown as outgrown:
         wider = outgrown.layout
     except TooLargeError as error:
         error.clauses = _clauses(policy, layout)
         raise
-    return build_level(ledger, wider, number, nodes, budget, seeds)
+    return build_level(ledger, wider, number, nodes, budget, seeds, entries)
 
 
 def _clauses(policy: Policy, layout: Layout) -> str:
     """What makes a plan large."""
-    continua = [policy.clauses_of(name) for name in policy.variables if name in layout.continuous]
+    continua = [
+        policy.clauses_of(name)
+        for name in policy.variables
+        if name in layout.continuous | (layout.covered & layout.tops.keys())
+    ]
     dates = f"it has {len(policy.dates):,} dates (contract.frequency)"
     if not continua:
         return dates

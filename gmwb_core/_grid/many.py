@@ -1,158 +1,166 @@
-"""Many policies from one induction.
+"""A family of policies from few inductions.
 
-The induction holds the value of every state on every date. A policy in force differs from it only by the last
-partial step from today to its next date, and an interpolation.
+Policies with the same rules share a plan. Their numbers, and today's place on the curve, enter smoothly, so inductions
+are run at a few sets of numbers, each is read off at every policy's own state and wait, and the results are
+interpolated. Where a cell has so few policies that this gains nothing, each gets an induction of its own.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
+from .._base.errors import InputError, TooLargeError
+from .._base.sparse import interpolate, least_evaluations, leja_nodes
 from .._base.types import Array
+from .._case.family import Family, groups_of
 from .._case.policy import Policy
-from .._parts.model import Model
-from .._parts.rules import INSTANT, Outcome
-from .._valuing.valuation import model_slope
-from .layout import first_layout
-from .refinement import GridValuer
-from .surface import Lookup
+from .cohort import Cohort
+from .ledger import Ledger
+from .shared import CLOCK, FIRST_LEVEL, SharedPlan, ends_of
 
 if TYPE_CHECKING:
     from .solver import GridSolver
 
-# Partial steps rolled back at once.
-_STEPS_AT_ONCE = 16
-_FURTHER_LEVELS = 2
-_DELTA_BUMP = 1e-4
+# Up to this many policies are valued faster one by one, as each then needs only the states that it can reach.
+_FEW = 5
+# The shares of a policy's tolerance that the interpolation aims at, and that the grid may use before it is refined.
+_INTERPOLATION_SHARE, _GRID_SHARE = 0.3, 0.7
+# A cell is refined as a whole if more than this share of it is rough; fewer are taken up on their own.
+_ROUGH_SHARE = 0.08
+# The finest level for a cell, against the solver's first. Beyond it a policy is better valued alone.
+_LAST_LEVEL = 2
+# The most that a first induction may be forecast to take where simulation could stand in, by accuracy.
+_SHARED_MINUTES = {"fast": 0.002, "standard": 0.01, "fine": 0.05}
+# Three levels together cost about this many times the finest.
+_ALL_LEVELS = 2
+
+
+def value_family(
+    solver: "GridSolver",
+    family: Family,
+    ledger: Callable[[Policy], Ledger],
+    greeks: Sequence[Any],
+    moves: Sequence[float],
+    insist: bool = False,
+    if_quick: bool = False,
+) -> dict[str, Array]:
+    """See `Solver.value_family`. With `insist`, no policy is left to be valued alone."""
+    names = [*ledger(family.policy).names, "delta", *(f"move {n}" for n in range(len(moves))), *map(str, greeks)]
+    sizes = np.maximum(family.states["account"] / family.policy.contract.premium, 1)
+    tolerance = sizes * solver.tolerance(family.policy, continuum=True)
+    found = np.full((len(names) + 1, len(family)), np.nan)
+    minutes = _SHARED_MINUTES[solver.accuracy] if if_quick else None
+    for members, template in family.by_rules():
+        if insist or len(members) > _FEW:
+            try:
+                shared = SharedPlan(solver, family.take(members), template, ledger, greeks, moves, minutes)
+                found[:, members] = _Valuation(shared, tolerance[members], len(names)).run()
+            except InputError as error:
+                if insist or (if_quick and isinstance(error, TooLargeError)):
+                    raise
+    figures = dict(zip([*names, "error"], found, strict=True)) | {"tolerance": tolerance}
+    return figures | {"moved": np.array([figures.pop(f"move {n}") for n in range(len(moves))])}
 
 
 @attrs.frozen(eq=False)
-class _Cohort:
-    """The states that share a next date, and are a few different waits away from it."""
+class _Cell:
+    """Policies that share inductions. `points` has those of their numbers that differ, as [number, policy]."""
 
+    cohorts: Sequence[Cohort]
     members: Array
-    waits: Array
-    wait_of: Array  # each member's place in `waits`
-    entered: Outcome  # [account, account less a bump, account plus one] by member
-    bumped: Array  # the distance between those two
+    fixed: Mapping[str, float]
+    names: Sequence[str]
+    points: Array
+
+    @classmethod
+    def of(cls, cohorts: Sequence[Cohort], numbers: Mapping[str, Array]) -> "_Cell":
+        members = np.concatenate([cohort.members for cohort in cohorts])
+        own = {name: levels[members] for name, levels in numbers.items()}
+        names = [name for name, levels in own.items() if levels.min() < levels.max()]
+        points = np.array([own[name] for name in names]).reshape(len(names), len(members))
+        return cls(cohorts, members, {name: float(levels[0]) for name, levels in own.items()}, names, points)
+
+    def at(self, point: Array) -> dict[str, float]:
+        return {**self.fixed, **dict(zip(self.names, point.tolist(), strict=True))}
+
+    def part(self, places: Array) -> list[Cohort]:
+        chosen, first = np.zeros(len(self.members), dtype=bool), 0
+        chosen[places] = True
+        parts = (own.take(chosen[first : (first := first + len(own.members))].nonzero()[0]) for own in self.cohorts)
+        return [part for part in parts if len(part.members)]
 
 
-def _cohorts(policy: Policy, states: Mapping[str, Array]) -> dict[int, list[_Cohort]]:
-    times = np.array([date.time for date in policy.dates])
-    indices = np.searchsorted(times, states["time"] + INSTANT, side="right")
-    cohorts: dict[int, list[_Cohort]] = {}
-    for index in np.unique(indices).tolist():
-        members = np.flatnonzero(indices == index)
-        waits, period = times[index] - states["time"][members], policy.dates[index].period
-        waits, places = np.unique(np.where(waits > period - INSTANT, period, waits).round(9), return_inverse=True)
-        for first in range(0, len(waits), _STEPS_AT_ONCE):
-            chosen = (places >= first) & (places < first + _STEPS_AT_ONCE)
-            own = waits[first : first + _STEPS_AT_ONCE]
-            cohorts.setdefault(index, []).append(_cohort(policy, states, members[chosen], own, places[chosen] - first))
-    return cohorts
+class _Valuation:
+    def __init__(self, shared: SharedPlan, tolerance: Array, figures: int) -> None:
+        self._shared, self._tolerance = shared, tolerance
+        self._found = np.full((figures + 1, len(tolerance)), np.nan)
+        self._level = shared.first_level + FIRST_LEVEL
 
+    def run(self) -> Array:
+        shared = self._shared
+        for cohorts in [[cohort] for cohort in shared.cohorts] if CLOCK in shared.numbers else [shared.cohorts]:
+            self._value(cohorts, self._level, first=True)
+        return self._found
 
-def _cohort(policy: Policy, states: Mapping[str, Array], members: Array, waits: Array, wait_of: Array) -> _Cohort:
-    account, bump = states["account"][members], _DELTA_BUMP * policy.contract.premium
-    accounts = np.array([account, np.maximum(account - bump, 0), account + bump])
-    entered = {name: np.empty(accounts.shape) for name in ("account", *policy.variables)}
-    scale = np.empty(accounts.shape)
-    for place, wait in enumerate(waits.tolist()):
-        own = wait_of == place
-        state = {name: states[name][members[own]] for name in policy.variables}
-        outcome = policy.enter(state | {"account": accounts[:, own]}, wait)
-        scale[:, own] = outcome.scale
-        for name, levels in entered.items():
-            levels[:, own] = outcome.state[name]
-    return _Cohort(members, waits, wait_of, Outcome(entered, 0.0, scale), accounts[2] - accounts[1])
+    def _value(self, cohorts: Sequence[Cohort], level: int, first: bool = False) -> None:
+        cell = _Cell.of(cohorts, self._shared.numbers)
+        alike = groups_of(cell.points.T)
+        if len(alike) > 1 and _ALL_LEVELS * len(alike) <= least_evaluations(len(cell.names)) + _ALL_LEVELS:
+            self._value_each(cell, alike, level)
+            return
+        tolerance = self._tolerance[cell.members]
+        run = self._shared.runner(cell.cohorts)
+        level, grid_error = self._refined(run, cell.at(self._hardest(cell)), tolerance, level)
+        if len(tolerance) > 1 / _ROUGH_SHARE and first:
+            self._level = level  # the next cell will need as much
+        aim = _INTERPOLATION_SHARE * tolerance
+        fit = interpolate(
+            lambda point: run(level, cell.at(point))[0],
+            cell.points,
+            aim,
+            self._shared.counted,
+            _ALL_LEVELS * len(alike),
+        )
+        self._found[:-1, cell.members], self._found[-1, cell.members] = fit.values, grid_error + fit.error
+        rough = (grid_error + fit.error > tolerance).nonzero()[0]
+        if len(rough) > _ROUGH_SHARE * len(tolerance) and np.median(fit.error[rough] / grid_error[rough]) > 1:
+            levels = cell.points[fit.roughest]
+            self._value_each(cell, groups_of(levels > (levels.min() + levels.max()) / 2), level)
+        elif len(alike) > 1:
+            for places in groups_of(cell.points[:, rough].T):
+                self._value(cell.part(rough[places]), level)
+        elif 0 < len(rough) < len(tolerance) and self._reaches(level + 1):
+            self._value(cell.part(rough), level + 1)
 
+    def _value_each(self, cell: _Cell, parts: Sequence[Array], level: int) -> None:
+        for places in parts:
+            self._value(cell.part(places), level)
 
-def _rules_alike(valuer: GridValuer, policy: Policy) -> bool:
-    """Whether the valuer's plans serve a policy whose case differs from its own in mortality alone."""
-    own = valuer.policy
-    if valuer.level(valuer.finest).plan.reads_age() or own.variables != policy.variables:
-        return False
-    ageless = ([attrs.evolve(date, age=None) for date in each.dates] for each in (own, policy))
-    return own.state == policy.state and next(ageless) == next(ageless)
+    def _hardest(self, cell: _Cell) -> Array:
+        """The middle of each number, but the model's at the policy with the calmest fund, which a grid resolves worst."""
+        point = np.array([leja_nodes(levels)[0] for levels in cell.points])
+        for place, name in enumerate(cell.names):
+            if name.startswith("model."):
+                ends = [np.where(np.arange(len(point)) == place, end, point) for end in ends_of(cell.points[place])]
+                point = min(ends, key=lambda end: self._shared.deviation(cell.at(end)))
+        return point
 
+    def _refined(
+        self, run: Callable[..., tuple[Array, Array]], numbers: Mapping[str, float], tolerance: Array, level: int
+    ) -> tuple[int, Array]:
+        """The level that serves nearly all the policies at those numbers, and each one's error from the grid."""
+        shared = self._shared
+        values = [run(number, numbers, plain=True)[0] for number in (level - 2, level - 1)]
+        while True:
+            found, ladder_error = run(level, numbers, with_error=True)
+            values.append(found[: shared.counted])
+            error = shared.error([own[: shared.counted] for own in values], level).max(axis=0) + ladder_error
+            share = _GRID_SHARE if len(error) > 1 else 1
+            if np.mean(error > share * tolerance) <= _ROUGH_SHARE or not self._reaches(level + 1):
+                return level, error
+            level += 1
 
-def _covering(solver: "GridSolver", policy: Policy, cohorts: Sequence[_Cohort]) -> GridValuer:
-    layout = first_layout(policy)
-    starts = {
-        name: np.concatenate([c.entered.state[name][0] for c in cohorts]) for name in ("account", *policy.variables)
-    }
-    differing = frozenset(name for name in policy.variables if np.any(starts[name] != layout.landings[name][0]))
-    tops = dict(layout.tops)
-    for name in differing - policy.listed.keys():
-        tops[name] = max(tops[name], starts[name].max() * policy.variables[name].growth)
-    layout = attrs.evolve(layout, tops=tops, account=max(layout.account, starts["account"].max()))
-    return GridValuer(solver, policy, layout=layout, cover=differing)
-
-
-def _run(
-    valuer: GridValuer, level: int, policy: Policy, cohorts: Mapping[int, list[_Cohort]], model: Model | None
-) -> Array:
-    """Each channel's value for every state, and in a last row the delta of the insurer's."""
-    induction = valuer.induction(level, policy.contract.fee, model, policy)
-    plan = induction.plan
-    found = np.empty((len(valuer.ledger.names) + 1, sum(len(c.members) for group in cohorts.values() for c in group)))
-    for index, _, values in induction.dates():
-        for cohort in cohorts.get(index, ()):
-            count = len(cohort.members)
-            lookup = Lookup(plan.grid, plan.rows[index], cohort.entered, (3, count), len(values))
-            ahead = induction.partial_steps(index, values, lookup.needed, cohort.waits.tolist())
-            worth = lookup.read(ahead, (cohort.wait_of, np.ones((count, 1))), only_needed=True)
-            found[:-1, cohort.members] = worth[:, 0]
-            found[-1, cohort.members] = (worth[-1, 2] - worth[-1, 1]) / cohort.bumped
-        if index == min(cohorts):
-            break
-    return found
-
-
-def value_states(
-    solver: "GridSolver", groups: Sequence[tuple[Policy, Mapping[str, Array]]], greeks: Sequence[str]
-) -> list[dict[str, Array]]:
-    """See `GridSolver.value_states`."""
-    cohorts = [_cohorts(policy, states) for policy, states in groups]
-    every = [cohort for by_date in cohorts for same_date in by_date.values() for cohort in same_date]
-    shared = _covering(solver, groups[0][0], every)
-    results = []
-    for (policy, states), own in zip(groups, cohorts, strict=True):
-        alike = policy is shared.policy or _rules_alike(shared, policy)
-        valuer = shared if alike else _covering(solver, policy, [c for same_date in own.values() for c in same_date])
-        results.append(_refined(valuer, policy, states, own, greeks))
-    return results
-
-
-def _refined(
-    valuer: GridValuer,
-    policy: Policy,
-    states: Mapping[str, Array],
-    cohorts: Mapping[int, list[_Cohort]],
-    greeks: Sequence[str],
-) -> dict[str, Array]:
-    """Refine for as long as some states' errors are too large, and only for those."""
-    sizes = np.maximum(states["account"] / policy.contract.premium, 1)
-    tolerance = sizes * valuer.solver.tolerance(policy, continuum=True)
-    level, members = valuer.first_level, np.arange(len(sizes))
-    valuer.level(level)
-    runs = [_run(valuer, number, policy, cohorts, None) for number in range(level - 2, level + 1)]
-    figures: dict[str, Array] = {"tolerance": tolerance}
-
-    def revalue(model: Model) -> Array:
-        return _run(valuer, level, policy, cohorts, model)[-2]
-
-    # Bumps are differences on one grid, whose errors cancel, so the first level serves them.
-    figures |= {name: model_slope(policy.model, name, revalue) for name in greeks}
-    while True:
-        error = valuer.error(runs, level)[:-1].max(axis=0)
-        for name, found in zip((*valuer.ledger.names, "delta", "error"), (*runs[-1], error), strict=True):
-            figures.setdefault(name, np.empty(len(sizes)))[members] = found
-        rough = error > tolerance[members]
-        if not rough.any() or level - valuer.first_level == _FURTHER_LEVELS or not valuer.reaches(level + 1):
-            return figures
-        level, members = level + 1, members[rough]
-        cohorts = _cohorts(policy, {name: levels[members] for name, levels in states.items()})
-        runs = [*(run[:, rough] for run in runs), _run(valuer, level, policy, cohorts, None)]
+    def _reaches(self, level: int) -> bool:
+        return level <= self._shared.first_level + _LAST_LEVEL and self._shared.reaches(level)

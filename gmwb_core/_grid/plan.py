@@ -1,7 +1,8 @@
 """The forward pass: which rows each date can reach, and their stencils. It depends on neither market nor mortality."""
 
+import functools
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -13,13 +14,14 @@ from .._parts.rules import Date
 from .budget import Meter
 from .chunks import ChunkBuilder, NewLandings
 from .decisions import CHUNK_OUTCOMES, Decisions, DecisionsBuilder
+from .entry import Entry, EntryRows
 from .grid import Grid
 from .layout import Layout
 from .ledger import Ledger
 from .payoff import SUBSAMPLES, payoff
 
-# The codes of the seeds on the date of an index, in a grid.
-Seeds: TypeAlias = Callable[[Grid, int], Array]
+# The codes of every date's seeds, in a grid.
+Seeds: TypeAlias = Callable[[Grid], Array]
 _NO_SEEDS = np.zeros(0, np.int64)
 
 
@@ -30,81 +32,112 @@ class Plan:
     """
 
     def __init__(
-        self, ledger: Ledger, layout: Layout, grid_of: Callable[[Layout], Grid], meter: Meter, seeds: Seeds | None
+        self,
+        ledger: Ledger,
+        layout: Layout,
+        grid_of: Callable[[Layout], Grid],
+        meter: Meter,
+        seeds: Seeds | None = None,
+        entries: tuple[Grid, EntryRows] | None = None,
     ) -> None:
         self.ledger, self.layout, self.grid, self.meter = ledger, layout, grid_of(layout), meter
-        self._grid_of, self._seeds = grid_of, seeds or (lambda grid, index: _NO_SEEDS)
-        self._builder, self._jumps = DecisionsBuilder(meter), False
+        self._grid_of, self._seeds, self._builder, self._jumps = grid_of, seeds, DecisionsBuilder(meter), False
         self._decided: DateMemo[Decisions] = DateMemo()
         self._paid: DateMemo[Array] = DateMemo()
-        policy = ledger.policy
+        self._deaths: dict[int, Array] = {}
+        self.entry_grid = entries[0] if entries else self.grid
+        self.entries: dict[int, Entry] = {}
         start = self.grid.product({name: landings[:1] for name, landings in layout.landings.items()})
-        codes = np.union1d(start, self._seeds(self.grid, 0)) if seeds else start
+        codes = np.union1d(start, seeds(self.grid)) if seeds else start
         self.start_row = int(codes.searchsorted(start[0]))
         self.rows = [self.grid.rows(codes)]
         self.decisions: list[Decisions] = []
-        for index in range(len(policy.dates) - 1):
+        last = len(ledger.policy.dates) - 1
+        for index in range(last + 1):
             meter.admit_rows(len(self.rows[index]))
-            decisions = self._decisions(index)
-            meter.count_date(len(self.rows[index]), decisions.outcomes, decisions.kept)
-            self.decisions.append(decisions)
-            self.rows.append(decisions.next_rows)
-        meter.admit_rows(len(self.rows[-1]))
-        meter.count_date(len(self.rows[-1]), 0, kept=True)
-        self.maturity = self._payoff(len(self.decisions), "maturity")
-        self._deaths: dict[int, Array] = {}
+            if entries and (rows := entries[1](self.entry_grid, index)) is not None:
+                self.entries[index] = self._entry(index, rows, index == last)
+            if index < last:
+                self.decisions.append(decisions := self._decisions(index))
+                self.rows.append(decisions.next_rows)
+                meter.count_date(len(self.rows[index]), decisions.outcomes, decisions.kept)
+        meter.count_date(len(self.rows[last]), 0, kept=True)
+        self.maturity = self._payoff(last, "maturity")
         if layout.jumps is None:
             self._finish_survey()
 
-    def _decisions(self, index: int) -> Decisions:
-        policy, rows = self.ledger.policy, self.rows[index]
-        years, dates = policy.years_to(index + 1), len(policy.dates) - index
+    def _entry(self, index: int, rows: Array, last: bool) -> Entry:
+        policy, grid = self.ledger.policy, self.entry_grid
+        self.meter.admit_rows(len(rows) * len(grid.accounts) // len(self.grid.accounts))
+        # Watched, so that what the rules ask here is on record too.
+        death, maturity = (
+            self._paid.renew(None, policy.dates[index], functools.partial(self._evaluated, grid, rows, event))
+            if due
+            else None
+            for event, due in (("death", policy.case.mortality), ("maturity", last))
+        )
+        return Entry(rows, None if last else self._decisions(index, rows), maturity, death)
+
+    def _decisions(self, index: int, entry_rows: Array | None = None) -> Decisions:
+        """Those of a date's own rows, or of its entry's."""
+        policy, ordinary = self.ledger.policy, entry_rows is None
+        rows, years = self.rows[index] if ordinary else entry_rows, policy.years_to(index + 1)
 
         def build(date: Date) -> Decisions:
-            builder = ChunkBuilder(self.ledger, self.grid, self.layout, date, years, self.meter.most_outcomes)
-            return self._builder.build(builder, rows, seeds, dates)
+            accounts = (self.grid if ordinary else self.entry_grid).accounts
+            builder = ChunkBuilder(self.ledger, self.grid, accounts, self.layout, date, years, self.meter.most_outcomes)
+            return self._builder.build(builder, rows, seeds, len(policy.dates) - index if ordinary else 1)
 
         while True:
-            seeds = self._seeds(self.grid, index + 1)
-            inputs = (rows.tobytes(), years, self.grid.rows(seeds).tobytes() if len(seeds) else None)
+            seeds = self._next_seeds(index) if ordinary else _NO_SEEDS
+            inputs = (rows.tobytes(), years, ordinary, len(seeds) and self.grid.rows(seeds).tobytes())
             try:
                 return self._decided.get(inputs, policy.dates[index], build)
             except NewLandings as new:
                 self.layout, self.grid = new.layout, self._grid_of(new.layout)
 
+    def _next_seeds(self, index: int) -> Array:
+        """The codes of the rows that the next date needs, besides those that this date's own reach."""
+        if (entry := self.entries.get(index)) and entry.decisions:
+            return self.grid.codes(entry.decisions.next_rows)
+        return self._seeds(self.grid) if self._seeds else _NO_SEEDS
+
+    def entry_places(self, index: int) -> Array:
+        """Where the rows that an entry reaches are among the next date's."""
+        return self.grid.codes(self.rows[index + 1]).searchsorted(self._next_seeds(index))
+
     def _finish_survey(self) -> None:
         """Look at what death pays too, and tell later plans whether they need to search for jumps."""
         for index in range(len(self.rows)) if self.ledger.policy.case.mortality else ():
             self.death(index)
-        self.layout = attrs.evolve(self.layout, jumps=self._jumps or any(own.jumps for own in self.decisions))
+        decisions = [*self.decisions, *(entry.decisions for entry in self.entries.values())]
+        self.layout = attrs.evolve(self.layout, jumps=self._jumps or any(own and own.jumps for own in decisions))
 
     def death(self, index: int) -> Array:
         """What death pays on the date of this index, shaped [channel, row, account]."""
         if index in self._deaths:
             return self._deaths[index]
         if not self.meter.can_keep(0):
-            return self._evaluated(self.ledger.policy.dates[index], self.rows[index], "death")
+            return self._evaluated(self.grid, self.rows[index], "death", self.ledger.policy.dates[index])
         paid = self._deaths[index] = self._payoff(index, "death")
         return paid
 
-    def reads_age(self) -> bool:
-        """Whether the rules depend on the holder's age."""
-        for index in range(len(self.rows)):
-            self._payoff(index, "death")
-        return bool(Date.AGE_QUESTIONS & (self._decided.asked() | self._paid.asked()))
+    def age_questions(self) -> set[tuple[str, Any]]:
+        """What the rules have asked about the holder's age."""
+        return self._decided.age_questions() | self._paid.age_questions()
 
     def _payoff(self, index: int, event: str) -> Array:
         def evaluate(date: Date) -> Array:
-            paid = self._evaluated(date, self.rows[index], event)
+            paid = self._evaluated(self.grid, self.rows[index], event, date)
             self.meter.held += paid.nbytes
             return paid
 
         return self._paid.get((event, self.rows[index].tobytes()), self.ledger.policy.dates[index], evaluate)
 
-    def _evaluated(self, date: Date, rows: Array, event: str) -> Array:
-        size = max(CHUNK_OUTCOMES // ((SUBSAMPLES + 1) * len(self.grid.accounts)), 1)
+    def _evaluated(self, grid: Grid, rows: Array, event: str, date: Date) -> Array:
+        size = max(CHUNK_OUTCOMES // ((SUBSAMPLES + 1) * len(grid.accounts)), 1)
         pieces = [rows[first : first + size] for first in range(0, len(rows), size)]
-        found = parallel_map(lambda piece: payoff(self.ledger, self.grid, self.layout, date, piece, event), pieces)
+        found = parallel_map(lambda piece: payoff(self.ledger, grid, self.layout, date, piece, event), pieces)
         self._jumps |= any(jumps for _, jumps in found)
         return np.concatenate([paid for paid, _ in found], axis=1)
 
@@ -117,7 +150,7 @@ class Plan:
 def everywhere(layout: Layout) -> Seeds:
     """On every date, every node of the covered variables."""
 
-    def seeds(grid: Grid, index: int) -> Array:
+    def seeds(grid: Grid) -> Array:
         levels = {name: landings[:1] for name, landings in layout.landings.items()}
         return grid.product(levels | {name: grid.axes[name].nodes for name in layout.covered})
 

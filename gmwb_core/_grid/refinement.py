@@ -1,19 +1,21 @@
 """Any grid solver's values and error estimate, from the same induction at successive levels of refinement."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from .._base.errors import TooLargeError
+from .._base.errors import InputError, TooLargeError
 from .._base.interpolation import interpolation_matrix
 from .._base.types import Array
 from .._case.policy import Policy
 from .._case.solver import Solution, Valuer
 from .._parts.model import Model
 from .budget import Budget
+from .entry import Entries
 from .induction import Induction
 from .layout import Layout, first_layout
 from .ledger import Ledger
@@ -39,6 +41,9 @@ _SAFETY = 1.5
 # A share of the tolerance for what differences between levels can miss by chance: as much again for every ten dates,
 # up to five times in all.
 _LEAST_ERROR, _DATES_A_SHARE, _MOST_SHARES = 0.04, 10, 5
+# One short wait can do with half the cells that errors adding up over many dates need. An entry is worth its cost
+# from a quarter closer; at ten times, the cell around a kink is too narrow to matter even with no wait at all.
+_ENTRY_SLACK, _LEAST_CLOSER, _CLOSEST_ENTRY = 2.0, 1.25, 10.0
 # Today's value is smooth in the account, so six nodes interpolate it, and a small bump gives its derivatives.
 _TODAY_WIDTH, _ACCOUNT_BUMP = 6, 2e-3
 # Nodes h apart in a state variable have been seen to cause errors of up to this times h² / premium.
@@ -55,6 +60,15 @@ def estimate_error(values: Sequence[Array], order: float) -> Array:
     return _SAFETY * np.maximum(abs(fine - middle), abs(middle - coarse) / gain) / (gain - 1)
 
 
+def _own_entry(policy: Policy) -> Entries | None:
+    """Closer accounts on the first date, if it is near: a return's deviation should span as many cells as usual."""
+    closer = min(math.sqrt(policy.dates[0].period / policy.years_to(0)) / _ENTRY_SLACK, _CLOSEST_ENTRY)
+    if closer < _LEAST_CLOSER:
+        return None
+    start = np.array([[float(policy.start.state[name]) for name in policy.variables]])
+    return Entries(closer, lambda grid, index: None if index else start)
+
+
 class GridValuer(Valuer):
     """Keeps each level's plan and stepper, which every fee shares."""
 
@@ -67,28 +81,35 @@ class GridValuer(Valuer):
         ledger: Ledger | None = None,
         layout: Layout | None = None,
         cover: frozenset[str] | None = None,
-        seeds: Seeds | None = None,
+        entries: Entries | None = None,
         minutes: float | None = None,
+        shift: int = 0,
     ) -> None:
-        """With `cover`, those variables and all that vary are covered, and valued at the `seeds` or else everywhere.
+        """With `cover`, those variables are covered. They are valued at the `entries`; or else everywhere, with all
+        that vary.
 
-        With `minutes`, it refuses at once if its first level is forecast to take longer than that.
+        With `minutes`, it refuses at once if its first level is forecast to take longer than that. `shift` starts it
+        that many levels finer.
         """
         super().__init__(solver, policy)
         self.ledger = ledger or Ledger(policy)
         self.layout = layout or first_layout(policy)
         self.first_level = self.finest = _FIRST_LEVEL[solver.accuracy]
-        self._coarsest = self.finest - 2
+        self.coarsest = self.finest + shift - 2
         self._levels: dict[int, Level[Stepper]] = {}
         self._curves: dict[tuple[int, float], Array] = {}
         self._seeds: Seeds | None = None
+        self._entries = _own_entry(policy) if cover is None else None
         forecast = (1.0, 0) if minutes is None else (min(minutes / solver.max_minutes, 1.0), 2)
-        reachable = self.level(self._coarsest, *forecast).plan  # learns the layout cheaply
+        # What can be reached shows cheaply what varies, and whether an optimal holder's targets must be a continuum.
+        if not entries or policy.behaviour.optimises:
+            reachable = self.level(self.coarsest, *forecast).plan
+            cover = cover if cover is None or entries else cover | reachable.varying()
         if cover is not None:
-            self.layout = attrs.evolve(self.layout, covered=cover | reachable.varying())
-            self._seeds = seeds or everywhere(self.layout)
+            self.layout = attrs.evolve(self.layout, covered=cover, jumps=self.layout.jumps or None)
+            self._seeds, self._entries = None if entries else everywhere(self.layout), entries
             self._levels.clear()
-            self.level(self._coarsest)
+            self.level(self.coarsest, *forecast)
 
     def level(self, number: int, share: float = 1.0, levels_ahead: int = 0) -> Level[Stepper]:
         """The plan and stepper of a level, built within that share of the limit on work."""
@@ -99,7 +120,7 @@ class GridValuer(Valuer):
             budget = Budget(memory, _STENCIL_SHARE * memory - held, work, levels_ahead)
             stepper = functools.partial(solver.stepper, self.policy, self.policy.model)
             try:
-                level = build_level(self.ledger, self.layout, number, stepper, budget, self._seeds)
+                level = build_level(self.ledger, self.layout, number, stepper, budget, self._seeds, self._entries)
             except TooLargeError as error:
                 faster = "" if solver.accuracy == "fast" else '; solver.accuracy = "fast" needs less'
                 cause = f"solver: this case is too large at {solver.accuracy} accuracy: {error}, as {error.clauses}"
@@ -112,11 +133,24 @@ class GridValuer(Valuer):
             self._levels[number] = level
         return self._levels[number]
 
-    def induction(self, number: int, fee: float, model: Model | None = None, policy: Policy | None = None) -> Induction:
-        level = self.level(number)
-        stepper = level.stepper if model is None else self.solver.stepper(self.policy, model, level.span)
-        policy = policy or self.policy
-        return Induction(policy, level.plan, stepper, fee, model or self.policy.model, policy.periods(fee, model))
+    def induction(self, number: int, fee: float, model: Model | None = None) -> Induction:
+        level, model = self.level(number), model or self.policy.model
+        return Induction(self.policy, level.plan, self.steppers(level, self.policy, model), fee, model)
+
+    def steppers(self, level: Level[Stepper], policy: Policy, model: Model) -> tuple[Stepper, Stepper]:
+        """The level's and its entries', under any model."""
+        if model == self.policy.model:
+            return level.stepper, level.entry_stepper
+        stepper = entry = self.solver.stepper(policy, model, level.span)
+        if level.entry_span is not level.span:
+            entry = self.solver.stepper(policy, model, level.entry_span)
+        if not all(
+            np.array_equal(a.accounts, b.accounts) for a, b in ((stepper, level.stepper), (entry, level.entry_stepper))
+        ):
+            raise InputError(
+                f"solver.kind: '{self.solver.kind}' places its accounts by the model, not by the span alone"
+            )
+        return stepper, entry
 
     def _curve(self, number: int, fee: float) -> Array:
         if (number, fee) not in self._curves:
@@ -125,7 +159,7 @@ class GridValuer(Valuer):
 
     def _at(self, number: int, curve: Array, accounts: Sequence[float]) -> Array:
         """Each channel's value at accounts near the policy's own."""
-        policy, nodes = self.policy, self.level(number).stepper.accounts
+        policy, nodes = self.policy, self.level(number).entry_stepper.accounts
         entered = policy.enter({**policy.state, "account": np.array(accounts)}, policy.years_to(0))
         points = entered.state["account"]
         first, width = (1, _TODAY_WIDTH) if points.min() >= nodes[1] else (0, 2)
@@ -139,7 +173,7 @@ class GridValuer(Valuer):
         return dict(zip(self.ledger.names, map(float, values), strict=True))
 
     def sketch(self, fee: float) -> Solution:
-        return Solution(figures=self._figures(self._values(self._coarsest, fee)))
+        return Solution(figures=self._figures(self._values(self.coarsest, fee)))
 
     def tolerance(self) -> float:
         return self.solver.tolerance(self.policy, continuum=bool(self.layout.continuous))

@@ -2,12 +2,13 @@
 
 import abc
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 
 from .._base.keys import key
 from .._base.types import Array
+from .._case.family import Family
 from .._case.policy import Policy
 from .._case.solver import Solver, Valuer
 from .._parts.model import Model
@@ -75,15 +76,30 @@ class GridSolver(Solver):
 
         return solved_surface(self, policy, every_state=False)
 
+    def value_family(
+        self,
+        family: Family,
+        ledger: Callable[[Policy], Ledger],
+        greeks: Sequence[Any] = (),
+        moves: Sequence[float] = (),
+        if_quick: bool = False,
+    ) -> dict[str, Array] | None:
+        from .many import value_family
+
+        if family.policy.continuous:
+            return None
+        return value_family(self, family, ledger, greeks, moves, if_quick=if_quick)
+
     def value_states(
         self, groups: Sequence[tuple[Policy, Mapping[str, Array]]], greeks: Sequence[str] = ()
     ) -> list[dict[str, Array]]:
-        """Value many states in force, with one induction for each policy. The policies differ in mortality alone.
+        """Value many states in force for each policy, as `value_family` does, but leaving none out.
 
-        States are arrays of "time", "account" and every variable. None is earlier than its policy, and they may be
-        later only if the model is steady. Each result has arrays of the ledger's channels, "delta", "error",
-        "tolerance", and the `greeks` asked for: "vega" and "rho".
+        States are arrays of "time", "account" and every variable. Each result has arrays of the ledger's channels,
+        "delta", "error", "tolerance", and the `greeks` asked for: "vega" and "rho".
         """
-        from .many import value_states
+        from .many import value_family
 
-        return value_states(self, groups, greeks)
+        families = (Family(policy.evolve(state={}), states) for policy, states in groups)
+        found = [value_family(self, family, Ledger, greeks, (), insist=True) for family in families]
+        return [{name: figure for name, figure in own.items() if name != "moved"} for own in found]

@@ -100,7 +100,7 @@ def _lowest_kink(policy: Policy, layout: Layout) -> float:
 
 
 def _high(policy: Policy, layout: Layout, reach: float, starts: list[float]) -> float:
-    model, horizon = policy.model, policy.horizon
+    model, horizon = layout.widest or policy.model, policy.horizon
     known = [*(top for top in layout.tops.values() if top < math.inf), *(x.max() for x in layout.found.values())]
     kink, spread = float(max([policy.contract.premium, *known, *starts])), model.width(horizon)
     headroom = reach * spread + _LEAST_HEADROOM

@@ -35,22 +35,28 @@ _BLANK_BUDGET = Budget(memory=4e9, stencils=0, work=2e11)
 class Lookup:
     """Some outcomes [choice, point], located among a date's rows. `needed` has the places of those touched."""
 
-    def __init__(self, grid: Grid, rows: Array, outcome: Outcome, shape: tuple[int, int], channels: int) -> None:
-        marks, self._grid, self._codes = blank_marks(grid), grid, grid.codes(rows)
+    def __init__(
+        self,
+        grid: Grid,
+        rows: Array,
+        outcome: Outcome,
+        shape: tuple[int, int],
+        channels: int,
+        only_needed: bool = False,
+    ) -> None:
+        """With `only_needed`, it will be read on an array that has just those rows."""
+        marks, codes, self._table = blank_marks(grid), grid.codes(rows), grid.table
         self._stencil = build_stencil(grid, [Batch(np.arange(shape[0]), outcome, [0.0] * channels)], shape[1], marks)
-        self.needed = np.flatnonzero(marks.reached[self._codes])
+        self.needed = np.flatnonzero(marks.reached[codes])
         if len(self.needed) < np.count_nonzero(marks.reached) or np.any(marks.faults & OFF_NODE):
             raise InputError("state: this combination of state variables cannot arise under the contract's rules")
+        renumber(self._stencil, grid.numbers(codes[self.needed] if only_needed else codes))
 
-    def read(self, ahead: Array, weights: tuple[Array, Array], only_needed: bool = False) -> Array:
-        """scale * value at each next state, by channel. `ahead` is from `spare_empty`. It can be called only once."""
-        stencil, codes = self._stencil, self._codes[self.needed] if only_needed else self._codes
-        numbers = np.zeros(self._grid.size, np.int32)
-        numbers[codes] = np.arange(len(codes))
-        renumber(stencil, numbers)
-        found = np.empty(stencil.cash.shape)
+    def read(self, ahead: Array, weights: tuple[Array, Array]) -> Array:
+        """scale * value at each next state, by channel. `ahead` is from `spare_empty`."""
+        found = np.empty(self._stencil.cash.shape)
         for channel, out in enumerate(found):
-            look_up(ahead, self._grid.table, stencil, channel, *weights, out)
+            look_up(ahead, self._table, self._stencil, channel, *weights, out)
         return found
 
 
@@ -108,7 +114,7 @@ def solved_surface(solver: "GridSolver", policy: Policy, every_state: bool = Tru
     if (needed := stored * len(level.stepper.factor.nodes) / 1e9) > solver.memory_gb:
         raise InputError(f"solver.memory_gb: keeping the strategy of every date needs {needed + 0.1:.1f} or more")
     surface = Surface(level.plan, level.stepper.factor)
-    for index, ahead, _ in valuer.induction(valuer.finest, policy.contract.fee).dates():
+    for index, ahead in valuer.induction(valuer.finest, policy.contract.fee).continuations():
         if ahead is not None:
             surface.fill(index, ahead)
     return surface

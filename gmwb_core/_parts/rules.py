@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Self
 
 import attrs
 import numpy as np
@@ -26,9 +26,6 @@ class Date:
     Solvers note what the rules read here, and evaluate them once for all dates that would give the same answers.
     So `date.entry(schedule)` is faster than looking at `date.time`; both are correct.
     """
-
-    # What the rules read when they depend on the holder's age.
-    AGE_QUESTIONS: ClassVar[frozenset[str]] = frozenset({"age", "younger_than", "older_than", "band"})
 
     contract: "Contract"
     time: float

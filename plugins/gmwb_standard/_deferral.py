@@ -31,7 +31,7 @@ class Deferral(Rider):
     )
 
     def check_case(self, case: Case) -> None:
-        term = case.contract.term(case.mortality.age if case.mortality else None)
+        term = case.contract.term(case.mortality.contract_age if case.mortality else None)
         if self.years >= term - 1e-6:
             self.refuse("years", f"{self.years:g} is not before the maturity of {term:g}")
         frequency = 1 if case.contract.frequency == "continuous" else case.contract.frequency

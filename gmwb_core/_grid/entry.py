@@ -1,0 +1,32 @@
+"""The first date of policies in force, on finer nodes than the rest of the plan.
+
+A whole period smooths the kinks and jumps that a date leaves, but a short wait does not. So on that date alone the
+rules are evaluated on closer accounts, against the same continuation.
+"""
+
+from collections.abc import Callable
+
+import attrs
+
+from .._base.types import Array
+from .decisions import Decisions
+from .grid import Grid
+
+# The rows of the entry on the date of an index, in the finer grid; None if that date has none.
+EntryRows = Callable[[Grid, int], Array | None]
+
+
+@attrs.frozen
+class Entries:
+    """What a plan is asked for."""
+
+    closer: float  # how many times closer their accounts are
+    rows: EntryRows
+
+
+@attrs.frozen(eq=False)
+class Entry:
+    rows: Array
+    decisions: Decisions | None  # None on the last date
+    maturity: Array | None
+    death: Array | None  # None without mortality

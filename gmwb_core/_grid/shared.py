@@ -1,0 +1,171 @@
+"""One plan for policies with the same rules, and inductions on it at any of their numbers."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from .._base.errors import InputError
+from .._base.types import Array
+from .._case.ages import answers_hold
+from .._case.family import Family, groups_of, relative
+from .._case.policy import Policy
+from .._parts.model import Model
+from .._valuing.valuation import model_slope
+from .cohort import Cohort, LastStep
+from .entry import Entries
+from .grid import Grid
+from .induction import Induction
+from .layout import Layout, first_layout
+from .ledger import Ledger
+from .refinement import GridValuer
+from .stepper import Stepper
+
+if TYPE_CHECKING:
+    from .solver import GridSolver
+
+# The name, among the numbers, of today's time from inception.
+CLOCK = "state.time"
+# Against the solver's first level for a single case, whose aim is four times as strict.
+FIRST_LEVEL = -1
+# How many times closer the accounts are on the entries, which policies may be days away from.
+_CLOSER = 2.5
+_KEPT_STEPPERS = 48
+
+
+class SharedPlan:
+    def __init__(
+        self,
+        solver: "GridSolver",
+        family: Family,
+        template: Policy,
+        ledger: Callable[[Policy], Ledger],
+        greeks: Sequence[Any],
+        moves: Sequence[float],
+        minutes: float | None,
+    ) -> None:
+        self._solver, self._family, self._greeks = solver, family, greeks
+        self.numbers = dict(family.numbers) | ({CLOCK: family.states["time"]} if family.clock_matters(template) else {})
+        self._parts: dict[Any, Any] = {}
+        middle = {name: float(np.mean(ends_of(levels))) for name, levels in family.numbers.items() if "model." in name}
+        state = {name: float(levels[family.states["time"].argmin()]) for name, levels in family.states.items()}
+        self._policy = template.evolve(model=family.parts(middle)["model"], state=state)
+        self.counted = 1 + template.holder_view
+        indices = family.next_dates(self._policy)
+        self.cohorts = [
+            Cohort.of(self._policy, int(indices[own[0]]), own, family.states, moves) for own in groups_of(indices)
+        ]
+        layout, differing = self._layout(middle)
+        self._valuer = GridValuer(
+            solver,
+            self._policy,
+            ledger(self._policy),
+            layout,
+            differing,
+            Entries(_CLOSER, self._entry_rows),
+            minutes,
+            FIRST_LEVEL,
+        )
+        self.first_level, self.error = self._valuer.first_level, self._valuer.error
+        self._steppers = functools.lru_cache(_KEPT_STEPPERS)(self._new_steppers)
+        self._check_ages(template)
+
+    def _layout(self, middle: Mapping[str, float]) -> tuple[Layout, frozenset[str]]:
+        """One that holds every policy's state, and the variables in which they differ."""
+        policy, layout = self._policy, first_layout(self._policy)
+        starts = {
+            name: np.concatenate([own.entered.state[name].ravel() for own in self.cohorts])
+            for name in ("account", *policy.variables)
+        }
+        differing = frozenset(name for name in layout.tops if np.any(starts[name] != layout.landings[name][0]))
+        tops = {
+            name: max(top, starts[name].max() * policy.variables[name].growth) if name in differing else top
+            for name, top in layout.tops.items()
+        }
+        ends = ({**middle, name: end} for name in middle for end in ends_of(self.numbers[name]))
+        models = (self._family.parts(numbers, self._parts)["model"] for numbers in ends)
+        widest = max(models, key=lambda model: model.width(policy.horizon), default=None)
+        return attrs.evolve(
+            layout, tops=tops, account=starts["account"].max(), widest=widest, lookup_levels=1
+        ), differing
+
+    def _entry_rows(self, grid: Grid, index: int) -> Array | None:
+        return next((own.rows(grid) for own in self.cohorts if own.index == index), None)
+
+    def _check_ages(self, template: Policy) -> None:
+        """The classes of age came from trials, and the plan may have met a question that those did not."""
+        if (ages := self._family.ages()) is not None:
+            plan, own = self._valuer.level(self._valuer.coarsest).plan, template.case.mortality.contract_age  # type: ignore[union-attr]
+            if not all(answers_hold(plan.age_questions(), self._policy.dates, end - own) for end in ends_of(ages)):
+                raise InputError("the rules differ between these policies' ages")
+
+    def reaches(self, level: int) -> bool:
+        return self._valuer.reaches(level)
+
+    def deviation(self, numbers: Mapping[str, float]) -> float:
+        return float(self._family.parts(numbers, self._parts)["model"].deviation(self._policy.horizon))
+
+    def _new_steppers(self, level: Any, model: Model) -> tuple[Stepper, Stepper]:
+        return self._valuer.steppers(level, relative(self._policy, {"model": model}, self._policy.time), model)
+
+    def runner(self, cohorts: Sequence[Cohort]) -> Callable[..., tuple[Array, Array]]:
+        """A function of a level and a set of numbers. It gives the cohorts' figures, and their errors from the ladder.
+
+        The figures are the channels, delta, the value after each move, and unless `plain` the Greeks.
+        """
+        steps: dict[Any, dict[int, LastStep]] = {}
+        known: dict[Any, tuple[Array, Array]] = {}
+
+        def run(number: int, numbers: Mapping[str, float], plain: bool = False, with_error: bool = False) -> Any:
+            level, label = self._valuer.level(number), (number, *numbers.values())
+            if level not in steps:
+                plan, dates = level.plan, self._policy.dates
+                steps[level] = {
+                    own.index: LastStep(
+                        own, plan.ledger, plan.entry_grid, plan.entries[own.index].rows, dates[own.index].period
+                    )
+                    for own in cohorts
+                }
+            if label not in known:
+                policy = self._relative(numbers, cohorts[0])
+                figures, error = self._induce(level, steps[level], policy, policy.model, with_error)
+                slopes = [] if plain else [self._slope(level, steps[level], policy, greek) for greek in self._greeks]
+                found = np.vstack([figures, *slopes]), error
+                if not with_error:
+                    return found
+                known[label] = found
+            return known[label]
+
+        return run
+
+    def _relative(self, numbers: Mapping[str, float], first: Cohort) -> Policy:
+        time = numbers.get(CLOCK, self._policy.dates[first.index].time - float(first.waits.max()))
+        if len(self._parts) > 10_000:
+            self._parts.clear()
+        return relative(self._policy, self._family.parts(numbers, self._parts), time)
+
+    def _slope(self, level: Any, steps: Mapping[int, LastStep], policy: Policy, greek: Any) -> Array:
+        """Bumps are differences on one grid, whose errors cancel."""
+        channel = level.plan.ledger.names.index("value")
+        slope = model_slope(policy.model, greek, lambda model: self._induce(level, steps, policy, model)[0][channel])
+        return np.full(sum(len(step.cohort.members) for step in steps.values()), np.nan) if slope is None else slope
+
+    def _induce(
+        self, level: Any, steps: Mapping[int, LastStep], policy: Policy, model: Model, with_error: bool = False
+    ) -> tuple[Array, Array]:
+        fee, channel = policy.contract.fee, level.plan.ledger.names.index("value")
+        induction = Induction(policy, level.plan, self._steppers(level, model), fee, model)
+        figures, errors = [], []
+        for index, ahead in induction.continuations():
+            if step := steps.get(index):
+                worth, error = step.take(induction, index, ahead, with_error)
+                delta = (worth[channel, 2] - worth[channel, 1]) / step.cohort.bumped
+                figures.append(np.vstack([worth[:, 0], delta, worth[channel, 3:]]))
+                errors.append(error + 0 * delta)
+        return np.hstack(figures[::-1]), np.concatenate(errors[::-1])
+
+
+def ends_of(levels: Array) -> tuple[float, float]:
+    return float(levels.min()), float(levels.max())
