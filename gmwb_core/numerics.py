@@ -12,7 +12,9 @@ from ._grid.ledger import Ledger
 from ._grid.solver import GridSolver
 from ._grid.span import Span
 from ._grid.stepper import DirectLaw, Stepper
+from ._paths.cash_flows import cash_flows
 from ._paths.draws import BatchDraws, bridge
+from ._paths.family_values import simulate_family
 from ._paths.paths import Event, Paths, simulate
 from ._paths.strategy import Decision, Strategy, blank_surface
 from ._trees.branches import moment_matched
@@ -40,6 +42,7 @@ __all__ = [
     "TreeLattice",
     "blank_surface",
     "bridge",
+    "cash_flows",
     "compiled",
     "continuous_objection",
     "core_count",
@@ -59,6 +62,7 @@ __all__ = [
     "result_of",
     "scales_with_premium",
     "simulate",
+    "simulate_family",
     "single_threaded_blas",
     "smooth_keys",
     "stand_in_for",

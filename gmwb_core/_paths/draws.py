@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,9 +12,13 @@ from .._parts.model import Draws
 _STREAMS = 2
 _MOST_COMPONENTS = 40
 _BITS = 30
+# Of each stretch of a policy's path, which has too few points for more to gain from the net.
+_STRETCH_COMPONENTS = 8
+_LOT_COORDINATE = 2
+_SCRAMBLE = 1e5 * math.pi
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=16)
 def _net(dimensions: int, size: int) -> Array:
     from scipy.stats import qmc
 
@@ -74,10 +79,7 @@ class BatchDraws:
         if self._lots is None:
             self._lots = (self.generator.permutation(self.size) + self.generator.random(self.size)) / self.size
         chance = share / np.maximum(total, 1e-300)
-        lots = self._lots + 1e-7 * self.generator.random(self.size)
-        lots -= lots >= 1
-        drawn = lots < chance
-        self._lots = np.where(drawn, lots, lots - chance) / np.where(drawn, chance, 1 - chance)
+        drawn, self._lots = _draw_lots(self._lots, chance, self.generator.random(self.size))
         return drawn
 
     def _stream(self, number: int) -> Array:
@@ -87,6 +89,85 @@ class BatchDraws:
         shifted = _net(len(self._shift), self.size)[number::_STREAMS] ^ self._shift[number::_STREAMS]
         rest = self.generator.standard_normal((self._steps - self._components, self.size))
         return dct(np.concatenate([ndtri((shifted + 0.5) / 2**_BITS), rest]), type=4, axis=0, norm="ortho")
+
+
+def _draw_lots(lots: Array, chance: Array, fresh: Array) -> tuple[Array, Array]:
+    """Which lots come up, and what is left of each, stretched."""
+    lots = lots + 1e-7 * fresh
+    lots -= lots >= 1
+    drawn = lots < chance
+    return drawn, np.where(drawn, lots, lots - chance) / np.where(drawn, chance, 1 - chance)
+
+
+@functools.lru_cache(maxsize=256)
+def _components(steps: int) -> Array:
+    """[step, component]: the principal components of a Brownian path's steps."""
+    halves = np.arange(steps) + 0.5
+    return math.sqrt(2 / steps) * np.cos(np.pi / steps * np.outer(halves, halves))
+
+
+def _spread(generator: "np.random.Generator", dimensions: Array, replicates: int, points: int) -> Array:
+    """Uniforms [dimension, replicate, point] from those coordinates of the net, each replicate with its own shift."""
+    shift = (generator.random((len(dimensions), replicates, 1)) * 2**_BITS).astype(np.uint32)
+    return ((_net(_STREAMS * _MOST_COMPONENTS, points)[dimensions, None] ^ shift) + 0.5) / 2**_BITS
+
+
+class PolicyDraws:
+    """One policy's random numbers for a stretch of steps, over paths that run as [replicate, point].
+
+    They are spread as those of `BatchDraws` are. Each `stretch` of a path takes coordinates of its own from the net.
+    """
+
+    def __init__(self, generator: "np.random.Generator", stretch: int, steps: int, replicates: int, points: int):
+        self.generator, self.size = generator, replicates * points
+        self._stretch, self._steps, self._shape = stretch, steps, (replicates, points)
+        self._streams: list[Array] = []
+        self._rows, self._calls = slice(0), 0
+
+    def select(self, first: int, last: int) -> None:
+        """Serve the steps from the first to before the last as one, laid end to end."""
+        self._rows, self._calls, self.size = slice(first, last), 0, (last - first) * math.prod(self._shape)
+
+    def normal(self) -> Array:
+        stream, self._calls = self._calls, self._calls + 1
+        if stream >= _STREAMS:
+            return self.generator.standard_normal(self.size)
+        if stream == len(self._streams):
+            self._streams.append(self._stream(stream))
+        return self._streams[stream][self._rows].ravel()
+
+    def _stream(self, number: int) -> Array:
+        from scipy.special import ndtri
+
+        # One coordinate is kept for the lots.
+        first = _STREAMS * _STRETCH_COMPONENTS * self._stretch + _STRETCH_COMPONENTS * number
+        dimensions = np.arange(first, first + min(self._steps, _STRETCH_COMPONENTS))
+        dimensions = (dimensions + (dimensions >= _LOT_COORDINATE))[dimensions < _STREAMS * _MOST_COMPONENTS - 1]
+        normals = np.empty((self._steps, *self._shape))
+        ndtri(_spread(self.generator, dimensions, *self._shape), out=normals[: len(dimensions)])
+        self.generator.standard_normal(out=normals[len(dimensions) :])
+        return _components(self._steps) @ normals.reshape(self._steps, -1)
+
+
+class PolicyLots:
+    """The lots of policies side by side, as [policy, lane, point]; see `BatchDraws.chance`."""
+
+    def __init__(self, generators: Sequence["np.random.Generator"], lanes: Array, points: int, first: bool) -> None:
+        dimension, replicates = np.array([_LOT_COORDINATE]), lanes.max() + 1
+        self._lots = np.array([_spread(own, dimension, replicates, points)[0, lanes] for own in generators])
+        self.first = first
+
+    def keep(self, count: int) -> None:
+        self._lots = self._lots[..., :count]
+
+    def chance(self, share: Array, total: Array) -> Array:
+        """A draw whose result is certain leaves the lot alone, as whether it is made depends on the other policies."""
+        chance = share / np.maximum(total, 1e-300)
+        # Fresh digits come from the lot itself, scrambled, for the same reason.
+        fresh = self._lots * _SCRAMBLE
+        fresh = (fresh - np.floor(fresh)) * ((chance > 0) & (chance < 1))
+        drawn, self._lots = _draw_lots(self._lots, chance, fresh)
+        return drawn
 
 
 def bridge(draws: Draws, steps: int) -> Array:

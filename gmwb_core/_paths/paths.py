@@ -4,7 +4,8 @@ Deaths and lapses are not drawn: each path carries the probability that its poli
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -13,7 +14,7 @@ from .._base.errors import InputError
 from .._base.types import Array, State
 from .._case.policy import Period, Policy
 from .._grid.ledger import Ledger
-from .._parts.model import HasSampler
+from .._parts.model import HasSampler, Move
 from .._parts.rules import INSTANT, Choice, Outcome, read_only
 from .draws import BatchDraws
 from .strategy import Strategy
@@ -43,21 +44,111 @@ class Paths:
     gains: Array
 
 
-class _Projection:
-    def __init__(self, ledger: Ledger, draws: BatchDraws, watch: Callable[[Event], None] | None) -> None:
-        self.ledger, self.draws, self.watch = ledger, draws, watch
-        self.values = np.zeros((len(ledger.names), draws.size))
-        self.discount, self.in_force = np.ones(draws.size), np.ones(draws.size)
+@attrs.frozen(eq=False)
+class Step:
+    """The time up to a date. Each entry broadcasts against the paths, so policies side by side have their own."""
+
+    fees: Sequence[Array]  # each channel's present value, per unit of account
+    discount: Array
+    log_growth: Array
+    dying: Array
+    move: Move
+
+
+class Lots(Protocol):
+    first: bool
+
+    def chance(self, share: Array, total: Array) -> Array: ...
+
+
+# The amounts held in the fund by each hedge, per unit of scale, given a date's index and the account before it.
+Hedges = Callable[[int, Array], Sequence[Array]]
+
+
+class Projection:
+    """Paths of any shape, from an entered state. `values` and `gains` have channels and hedges along a first axis."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        start: Outcome,
+        shape: tuple[int, ...],
+        lots: Lots,
+        hedges: Hedges,
+        strategy: Strategy | None = None,
+        watch: Callable[[Event], None] | None = None,
+    ) -> None:
+        self.ledger, self.draws, self.hedges, self.strategy, self.watch = ledger, lots, hedges, strategy, watch
+        self.state: State = {name: np.full(shape, level, dtype=float) for name, level in start.state.items()}
+        self.values = np.zeros((len(ledger.names), *shape))
+        self.gains = np.zeros((len(hedges(0, self.state["account"])), *shape))
+        self.discount, self.in_force, self.index = np.ones(shape), np.ones(shape), 0
         self.scale: Array = 1.0
+        self.weight = self.discount  # the product of the three above
+        if np.any(start.charge) and (entries := ledger.charge_entries(start.charge)):
+            self.pay(0, "fees", 1.0, entries)
+        self.scale = start.scale
+        self.weight = self.weight * start.scale
+
+    def run(self, steps: Iterable[Step]) -> None:
+        """Go through the next dates."""
+        for step in steps:
+            self._grow(step)
+            self._meet_date(step)
+            self.index += 1
+
+    def _grow(self, step: Step) -> None:
+        account, move = self.state["account"], step.move
+        if any(paying := [np.count_nonzero(fee) for fee in step.fees]):
+            fees = [fee * account if pays else 0.0 for fee, pays in zip(step.fees, paying, strict=True)]
+            self.pay(self.index, "fees", 1.0, fees)
+        drift, discount, growth = np.exp(step.log_growth), np.exp(move.log_discount), np.exp(move.log_return)
+        if len(self.gains):
+            gain = (growth * discount - 1) * self.weight
+            gain *= step.discount * drift
+            for gains, held in zip(self.gains, self.hedges(self.index, account), strict=True):
+                gains += held * gain
+        discount = step.discount * discount
+        self.discount, self.weight = self.discount * discount, self.weight * discount
+        self.state = read_only({**self.state, "account": account * growth * drift})
+
+    def _meet_date(self, step: Step) -> None:
+        policy, index, arrived = self.ledger.policy, self.index, self.state
+        date = policy.dates[index]
+        if np.count_nonzero(step.dying):
+            self.settle(index, "death", step.dying, policy.die(arrived, date), arrived)
+            self.in_force, self.weight = self.in_force * (1 - step.dying), self.weight * (1 - step.dying)
+        if date is policy.dates[-1]:
+            self.settle(index, "maturity", 1.0, policy.mature(arrived, date), arrived)
+            return
+        state = policy.arrive(arrived, date)
+        if self.strategy:
+            choices = _best(self.strategy, index, state, step.move.factor, self.weight.shape)
+        else:
+            choices = policy.choices(state, date, checked=self.draws.first)
+        self.state = self.follow(index, state, choices, self.ledger.taken(arrived, state))
+        if self.draws.first:
+            _check_levels(policy, self.state)
+
+    def keep(self, count: int) -> None:
+        """Go on with only that many paths along the last axis, and count their cash and gains afresh."""
+
+        def cut(levels: Array) -> Array:
+            return np.ascontiguousarray(levels[..., :count]) if np.ndim(levels) else levels
+
+        self.state = {name: cut(levels) for name, levels in self.state.items()}
+        self.discount, self.in_force = cut(self.discount), cut(self.in_force)
+        self.scale, self.weight = cut(self.scale), cut(self.weight)
+        self.values, self.gains = (np.zeros((len(own), *self.weight.shape)) for own in (self.values, self.gains))
 
     def pay(self, index: int, name: str, share: Array, cash: Sequence[Array], outcome: Outcome | None = None) -> None:
-        weight = self.in_force * self.discount * (share * self.scale)
-        for channel, amount in enumerate(cash):
-            if np.ndim(amount) or amount:
-                self.values[channel] += weight * amount
         if self.watch:
             paid = [self.scale * amount for amount in cash]
             self.watch(Event(index, name, self.in_force * share, self.discount, paid, outcome))
+        weight = self.weight * share if np.ndim(share) or share != 1 else self.weight
+        for values, amount in zip(self.values, cash, strict=True):
+            if np.ndim(amount) or amount:
+                values += weight * amount
 
     def settle(
         self, index: int, name: str, share: Array, outcome: Outcome, state: State, taken: Array | None = None
@@ -73,10 +164,10 @@ class _Projection:
         for choice in self._with_one_withdrawal(choices):
             outcome = policy.take(state, policy.dates[index], choice, policy.years_to(index + 1))
             self.settle(index, choice.alternative or "withdrawal", choice.share, outcome, state, taken)
-            if not np.any(outcome.scale):
+            if not np.count_nonzero(going := outcome.scale != 0):
                 continue
             _check_state(policy, outcome.state)
-            share = choice.share * (outcome.scale != 0)
+            share = choice.share if np.all(going) else choice.share * going
             total = total + share
             if next_state is None:
                 next_state, scale = outcome.state, outcome.scale
@@ -86,6 +177,7 @@ class _Projection:
                 scale = np.where(switch, outcome.scale, scale)
         self.in_force = self.in_force * total
         self.scale = self.scale * scale
+        self.weight = self.in_force * self.discount * self.scale
         return state if next_state is None else next_state
 
     def _with_one_withdrawal(self, choices: Sequence[Choice]) -> Sequence[Choice]:
@@ -98,6 +190,21 @@ class _Projection:
             total = total + choice.share
             amount = np.where(self.draws.chance(choice.share, total), choice.withdrawal, amount)
         return [Choice(withdrawal=amount, probability=total), *(choice for choice in choices if choice.alternative)]
+
+
+def _best(strategy: Strategy, index: int, state: State, factor: Array, shape: tuple[int, ...]) -> Sequence[Choice]:
+    """A strategy takes flat arrays."""
+    if len(shape) == 1:
+        return strategy.decide(index, state, factor).choices
+
+    def shaped(entry: Array) -> Array:
+        return entry.reshape(shape) if np.ndim(entry) else entry
+
+    flat = {name: np.broadcast_to(levels, shape).ravel() for name, levels in state.items()}
+    return [
+        attrs.evolve(choice, withdrawal=shaped(choice.withdrawal), probability=shaped(choice.probability))
+        for choice in strategy.decide(index, flat, np.broadcast_to(factor, shape).ravel()).choices
+    ]
 
 
 def _check_state(policy: Policy, state: State) -> None:
@@ -122,6 +229,16 @@ def _hedge_ratios(policy: Policy, periods: Sequence[Period]) -> list[float]:
     return ratios[::-1]
 
 
+def _steps(ledger: Ledger, sampler: HasSampler, fee: float, draws: BatchDraws) -> Iterator[Step]:
+    policy, rates = ledger.policy, ledger.fee_rates(fee)
+    factor = np.full(draws.size, sampler.initial_factor)
+    for period, dying in zip(policy.periods(fee), policy.deaths, strict=True):
+        draws.next_step()
+        move = sampler.sample(factor, period.years, draws)
+        factor = move.factor
+        yield Step([rate * period.fee_annuity for rate in rates], period.discount, period.log_growth, dying, move)
+
+
 def simulate(
     ledger: Ledger,
     sampler: HasSampler,
@@ -131,39 +248,10 @@ def simulate(
     watch: Callable[[Event], None] | None = None,
 ) -> Paths:
     """One batch of paths of the ledger's policy. A behaviour that optimises needs a strategy."""
-    policy, size = ledger.policy, draws.size
-    projection = _Projection(ledger, draws, watch)
-    if policy.start.charge and (entries := ledger.charge_entries(policy.start.charge)):
-        projection.pay(0, "fees", 1.0, entries)
-    projection.scale = policy.start.scale
-    state: State = {name: np.full(size, float(level)) for name, level in policy.start.state.items()}
-    factor, gains = np.full(size, sampler.initial_factor), np.zeros(size)
-    rates = ledger.fee_rates(fee)
-    periods = policy.periods(fee)
-    hedges = _hedge_ratios(policy, periods)
-    for index, (date, period) in enumerate(zip(policy.dates, periods, strict=True)):
-        if any(rates):
-            projection.pay(index, "fees", 1.0, [rate * period.fee_annuity * state["account"] for rate in rates])
-        draws.next_step()
-        move = sampler.sample(factor, period.years, draws)
-        factor, held = move.factor, hedges[index] * projection.in_force * projection.scale * state["account"]
-        growth = np.exp(period.log_growth + move.log_return)
-        gains -= held * projection.discount * (period.discount * np.exp(period.log_growth))
-        projection.discount = projection.discount * (period.discount * np.exp(move.log_discount))
-        gains += held * projection.discount * growth
-        state = read_only({**state, "account": state["account"] * growth})
-        if dying := policy.deaths[index]:
-            projection.settle(index, "death", dying, policy.die(state, date), state)
-            projection.in_force = projection.in_force * (1 - dying)
-        if date is policy.dates[-1]:
-            projection.settle(index, "maturity", 1.0, policy.mature(state, date), state)
-            break
-        arrived, state = state, policy.arrive(state, date)
-        if strategy:
-            choices = strategy.decide(index, state, factor).choices
-        else:
-            choices = policy.choices(state, date, checked=draws.first)
-        state = projection.follow(index, state, choices, ledger.taken(arrived, state))
-        if draws.first:
-            _check_levels(policy, state)
-    return Paths(projection.values, gains)
+    policy = ledger.policy
+    ratios = _hedge_ratios(policy, policy.periods(fee))
+    projection = Projection(
+        ledger, policy.start, (draws.size,), draws, lambda index, account: [ratios[index] * account], strategy, watch
+    )
+    projection.run(_steps(ledger, sampler, fee, draws))
+    return Paths(projection.values, projection.gains[0])

@@ -1,15 +1,23 @@
 """Plain and hybrid Monte Carlo, and the replay of a grid solver's strategy."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import attrs
 
-from gmwb_core import Policy, Solution, Valuer, default_registry, key
-from gmwb_core.numerics import ContinuousLimit, GridSolver, Ledger, Strategy, continuous_objection
+from gmwb_core import Array, Policy, Solution, Valuer, default_registry, key
+from gmwb_core.numerics import (
+    ContinuousLimit,
+    Family,
+    GridSolver,
+    Ledger,
+    Strategy,
+    continuous_objection,
+    simulate_family,
+)
 
-from ._sampling import SimulationSolver, SimulationValuer
+from ._sampling import MOST_WORK, SimulationSolver, SimulationValuer
 
 # A grid's aim would take a hundred times the paths, and minutes.
 _STAND_IN_SLACK = 10.0
@@ -46,6 +54,20 @@ class MonteCarlo(SimulationSolver):
             return _Replay(self, policy, ledger)
         dated = functools.partial(SimulationValuer, ledger=ledger)
         return ContinuousLimit(self, policy, dated) if policy.continuous else dated(self, policy)
+
+    def value_family(
+        self,
+        family: Family,
+        ledger: Callable[[Policy], Ledger],
+        greeks: Sequence[Any] = (),
+        moves: Sequence[float] = (),
+        if_quick: bool = False,
+    ) -> dict[str, Array] | None:
+        policy = family.policy
+        if policy.behaviour.optimises or policy.continuous or policy.case.lattice or self.paths:
+            return None
+        aim, most = self.tolerance(policy, continuum=True) / policy.size, MOST_WORK[self.accuracy]
+        return simulate_family(family, ledger, aim, most, self.seed, greeks, moves)
 
 
 class _Replay(SimulationValuer):

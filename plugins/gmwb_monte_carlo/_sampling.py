@@ -15,7 +15,7 @@ from gmwb_core.numerics import BatchDraws, Ledger, Paths, Strategy, TreeLattice,
 _REPLICATES = 20
 _SKETCH_REPLICATES = 2
 # Decisions weighed, over all paths and dates, before the solver gives up on the tolerance.
-_MOST_WORK = {"fast": 1e7, "standard": 7e7, "fine": 6e8}
+MOST_WORK = {"fast": 1e7, "standard": 7e7, "fine": 6e8}
 _BATCH_SIZES = {"fast": 2**11, "standard": 2**13, "fine": 2**14}
 # Numbers held at once in one array of a batch.
 _BATCH_MEMORY = 2**22
@@ -126,7 +126,7 @@ class SimulationValuer(Valuer):
     def solve(self, fee: float) -> Solution:
         tolerance, strategy = self.tolerance(), self.strategy(fee)
         choices = 1 + sum(map(len, strategy.surface.nodes.values())) / 4 if strategy else 1
-        most = _MOST_WORK[self.solver.accuracy] / (_REPLICATES * self._size * len(self.policy.dates) * choices)
+        most = MOST_WORK[self.solver.accuracy] / (_REPLICATES * self._size * len(self.policy.dates) * choices)
         means = self._means(self.policy, fee, range(self._batches))
         # A net is best spread when its size is a power of two.
         while (

@@ -1,0 +1,178 @@
+"""Policies with the same rules and next date, simulated side by side on arrays [policy, lane, point].
+
+A lane is one replicate of a policy's random numbers with one starting account, so moves of the account share paths.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._base.errors import InputError
+from .._base.types import Array
+from .._case.family import Family, groups_of, relative
+from .._case.policy import Policy
+from .._grid.ledger import Ledger
+from .._parts.levy import LevyModel
+from .._parts.model import Model, Move
+from .._parts.rules import Outcome
+from .draws import PolicyDraws, PolicyLots
+from .paths import Event, Hedges, Projection, Step
+from .strategy import Strategy
+
+# Paths in one batch: enough to outweigh the calls of the rules, and few enough to stay in the cache.
+_BATCH_PATHS = 40_000
+# The most numbers in a batch's table of returns.
+_BATCH_MEMORY = 2**21
+
+
+@attrs.frozen(eq=False)
+class Member:
+    """One policy's own side of a simulation."""
+
+    policy: Policy
+    state: dict[str, float]
+    seed: tuple[int, ...]
+    rates: Sequence[float]
+
+    @functools.cached_property
+    def years(self) -> list[float]:
+        return [self.policy.years_to(0), *(date.period for date in self.policy.dates[1:])]
+
+    @functools.cached_property
+    def terms(self) -> Array:
+        """[term, date]: the fees' annuity, the discount, the account's log growth and the chance of death."""
+        policy, known = self.policy, {}
+        for index, years in enumerate(self.years):
+            if (label := (years, index == 0)) not in known:
+                period = policy.period(index, policy.contract.fee)
+                known[label] = period.fee_annuity, period.log_growth + math.log(period.discount)
+        annuity, drag = np.array([known[years, index == 0] for index, years in enumerate(self.years)]).T
+        integral = policy.model.rate_integral
+        interest = np.diff([integral(0.0), *(integral(date.time - policy.time) for date in policy.dates)])
+        if not np.isfinite(interest).all():
+            raise InputError("model.rate: gives no finite bond price for some date of the contract")
+        return np.array([annuity, np.exp(-interest), drag + interest, policy.deaths])
+
+    def under(self, model: Model) -> "Member":
+        return attrs.evolve(self, policy=relative(self.policy, {"model": model}, self.policy.time))
+
+
+def cohorts(family: Family) -> Iterator[tuple[Array, Policy]]:
+    """The places of the policies that can go side by side, each time with a template that has their rules."""
+    for places, template in family.by_rules():
+        for own in groups_of(family.take(places).next_dates(template)):
+            yield places[own], template
+
+
+def member_of(family: Family, place: int, template: Policy, ledger: Ledger, seed: int, known: dict[Any, Any]) -> Member:
+    """`known` is as for `Family.parts`."""
+    state = {name: float(levels[place]) for name, levels in family.states.items()}
+    policy = relative(template, family.parts(family.numbers_of(place), known), state.pop("time"))
+    own = int(place if family.seeds is None else family.seeds[place]) % 2**64
+    return Member(policy, state, (seed, own), ledger.of(policy).fee_rates(policy.contract.fee))
+
+
+def batches(count: int, paths: int, dates: int) -> list[Array]:
+    """Even batches of that many policies, each with that many paths."""
+    most = max(min(_BATCH_PATHS, _BATCH_MEMORY // dates) // paths, 1)
+    return np.array_split(np.arange(count), math.ceil(count / most))
+
+
+class Abreast:
+    """A batch under way. `accounts` is [policy, lane], `lanes` has each lane's replicate, and each `turn` is fresh."""
+
+    def __init__(
+        self,
+        members: Sequence[Member],
+        ledger: Ledger,
+        accounts: Array,
+        lanes: Array,
+        points: int,
+        turn: int,
+        hedges: Hedges,
+        strategy: Strategy | None = None,
+        watch: Callable[[Event], None] | None = None,
+    ) -> None:
+        self._members, self._lanes, self._stretch = members, lanes, 0
+        self._generators = [np.random.default_rng([*member.seed, turn]) for member in members]
+        self._lots = PolicyLots(self._generators, lanes, points, first=turn == 0)
+        self._terms = np.stack([member.terms for member in members], axis=-1)[..., None, None]
+        self._rates = np.array([member.rates for member in members], dtype=float).T[..., None, None]
+        models: list[Any] = [member.policy.model for member in members]
+        self._factors = np.empty((len(members), lanes.max() + 1, points))
+        self._factors.T[...] = [model.initial_factor for model in models]
+        start, shape = _entered(members, accounts), (*accounts.shape, points)
+        self.projection = Projection(ledger.of(members[0].policy), start, shape, self._lots, hedges, strategy, watch)
+
+    def keep(self, points: int) -> None:
+        """Go on with only the first points of each lane."""
+        self.projection.keep(points)
+        self._lots.keep(points)
+        self._factors = self._factors[..., :points]
+
+    def run(self, end: int) -> None:
+        """Go through the dates before this index."""
+        first = self.projection.index
+        returns, discounts, factors = self._market(first, end)
+        self._stretch += 1
+
+        def step(place: int) -> Step:
+            annuity, discount, log_growth, dying = self._terms[:, first + place]
+            log_discount = discounts[place].take(self._lanes, axis=1) if discounts[place].any() else 0.0
+            factor = factors[place].take(self._lanes, axis=1) if self.projection.strategy else 0.0
+            move = Move(factor, returns[place].take(self._lanes, axis=1), log_discount)
+            return Step(list(self._rates * annuity), discount, log_growth, dying, move)
+
+        self.projection.run(map(step, range(end - first)))
+
+    def _market(self, first: int, end: int) -> Array:
+        """Log returns, log discounts and factors, each as [step, policy, replicate, point]."""
+        count, replicates, points = self._factors.shape
+        market = np.zeros((3, end - first, count, replicates * points))
+        for place, (member, generator) in enumerate(zip(self._members, self._generators, strict=True)):
+            model: Any = member.policy.model
+            draws = PolicyDraws(generator, self._stretch, end - first, replicates, points)
+            factor, step = self._factors[place].ravel(), 0
+            for years, steps in _calls(model, member.years[first:end]):
+                draws.select(step, step + steps)
+                move = model.sample(factor if steps == 1 else np.zeros(draws.size), years, draws)
+                own, step = market[:, step : step + steps, place], step + steps
+                own[0] = move.log_return.reshape(steps, -1)
+                if np.ndim(move.log_discount) or move.log_discount:
+                    own[1] = np.broadcast_to(move.log_discount, draws.size).reshape(steps, -1)
+                if not _memoryless(type(model)):
+                    own[2] = factor = move.factor
+        market = market.reshape(3, end - first, count, replicates, points)
+        self._factors = market[2, -1]
+        return market
+
+
+@functools.cache
+def _memoryless(kind: type) -> bool:
+    return issubclass(kind, LevyModel) and kind.initial_factor is LevyModel.initial_factor
+
+
+def _calls(model: Model, years: Sequence[float]) -> list[tuple[float, int]]:
+    """The length and the count of the steps in each call of the sampler. Without a factor, equal steps go at once."""
+    if _memoryless(type(model)):
+        return [(length, len(list(equal))) for length, equal in itertools.groupby(years)]
+    return [(length, 1) for length in years]
+
+
+def _entered(members: Sequence[Member], accounts: Array) -> Outcome:
+    policy, waits = members[0].policy, np.array([member.years[0] for member in members])
+    given = {name: np.array([[member.state[name]] for member in members]) for name in policy.variables}
+    given["account"] = accounts
+    state = {name: np.empty((*accounts.shape, 1)) for name in given}
+    scale, charge = np.empty((2, *accounts.shape, 1))
+    for own in groups_of(waits) if policy.accrues else [np.arange(len(waits))]:
+        outcome = policy.enter({name: levels[own] for name, levels in given.items()}, float(waits[own[0]]))
+        scale[own, :, 0], charge[own, :, 0] = outcome.scale, outcome.charge
+        for name, levels in state.items():
+            levels[own, :, 0] = outcome.state[name]
+    return Outcome(state, 0.0, scale, charge=charge)
