@@ -22,6 +22,7 @@ from ._trees.objections import diffusion_objection
 from ._trees.tree import Tree, TreeLattice, diffusion_levels
 from ._valuing.any_fee import for_any_fee
 from ._valuing.continuous import ContinuousLimit, continuous_objection
+from ._valuing.key_rates import key_rates
 from ._valuing.valuation import model_slope, prepare, resolve, result_of, stand_in_for
 
 __all__ = [
@@ -51,6 +52,7 @@ __all__ = [
     "expm",
     "for_any_fee",
     "interpolation_matrix",
+    "key_rates",
     "model_slope",
     "moment_matched",
     "money_keys",

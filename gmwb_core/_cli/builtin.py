@@ -45,9 +45,17 @@ def solve(
     _report(lambda loaded: fair_level.solve(loaded, key), case, settings, json)
 
 
-def greeks(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
+def greeks(
+    case: CaseFile,
+    /,
+    *,
+    key_rates: Annotated[str | None, Parameter(help="Split rho among these maturities, such as 1,5,10,20,30.")] = None,
+    settings: Settings = None,
+    json: AsJson = False,
+) -> None:
     """Delta, gamma, vega and rho."""
-    _report(valuation.greeks, case, settings, json)
+    maturities = () if key_rates is None else key_rates
+    _report(lambda loaded: valuation.greeks(loaded, key_rates=maturities), case, settings, json)
 
 
 def plugins(

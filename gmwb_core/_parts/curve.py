@@ -14,6 +14,8 @@ class Curve(Component, abc.ABC):
     """Today's term structure of interest rates."""
 
     role: ClassVar[str] = "curve"
+    # For a curve whose bends may be too narrow for `Model.steady` to find by sampling.
+    _never_flat: ClassVar[bool] = False
 
     shift: float = key("Added to every continuous zero rate.", 0.0, at_least=-0.2, at_most=0.2, unit="decimal")
 

@@ -73,6 +73,8 @@ class Model(Component, abc.ABC):
 
     def steady(self, years: float) -> bool:
         """Whether the deterministic rate stays constant that long, so that it does not matter when the clock starts."""
+        if isinstance(self.rate, Curve) and self.rate._never_flat:
+            return False
         slope = self.rate_integral(years) / years
         return all(abs(self.rate_integral(time) - slope * time) < 1e-11 for time in years * np.linspace(0, 1, 65) ** 2)
 

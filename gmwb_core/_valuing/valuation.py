@@ -3,7 +3,7 @@
 import functools
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib import metadata
 from typing import Any
 
@@ -19,6 +19,8 @@ from .._case.results import Result
 from .._case.solver import Solution, Solver, Valuer
 from .._parts.model import Model, without
 from .fee import find_fair_fee
+from .key_rates import KeyRate
+from .key_rates import key_rates as checked_key_rates
 from .market_checks import check_discrete, check_market, check_shift
 
 _VOLATILITY_BUMP = 0.005
@@ -41,23 +43,32 @@ def fair_fee(case: Source, *, registry: Registry | None = None) -> Result:
         return result_of(valuer, fair.solution, registry, {"fair_fee": fair.fee, "fee_error": fair.error})
 
 
-def greeks(case: Source, *, registry: Registry | None = None) -> Result:
-    """Delta and gamma in the account, vega per unit of volatility, and rho per unit of parallel shift."""
+def greeks(case: Source, *, key_rates: str | Iterable[float] = (), registry: Registry | None = None) -> Result:
+    """Delta and gamma in the account, vega per unit of volatility, and rho per unit of parallel shift.
+
+    `key_rates` are maturities in years, among which rho is split as `rho_5y` and so on.
+    """
+    tents = checked_key_rates(key_rates)
     with single_threaded_blas():
         valuer = prepare(case, registry)
         fee, model = valuer.policy.contract.fee, valuer.policy.model
         solution = valuer.solve(fee)
         delta, gamma = valuer.delta_gamma(fee)
         figures = {"delta": delta, "gamma": gamma}
-        slopes = {name: model_slope(model, name, functools.partial(valuer.revalue, fee)) for name in ("vega", "rho")}
+        revalue = functools.partial(valuer.revalue, fee)
+        wanted: list[str | KeyRate] = ["vega", "rho", *tents]
+        slopes = {str(greek): model_slope(model, greek, revalue) for greek in wanted}
         if model.deviation(valuer.policy.years_to(0)) < _SHARP:
             note = "The fund hardly moves before the next date, so the Greeks may be unreliable near a kink."
             solution = attrs.evolve(solution, notes=(*solution.notes, note))
         return result_of(valuer, solution, registry, figures | slopes)
 
 
-def model_slope(model: Model, greek: str, revalue: Callable[[Model], Any]) -> Any:
-    """Vega or rho by a central difference, or a one-sided one at the end of a key's range. None if it has none."""
+def model_slope(model: Model, greek: str | KeyRate, revalue: Callable[[Model], Any]) -> Any:
+    """Vega, rho or a key rate by a central difference, one-sided at the end of a key's range. None if it has none."""
+    if isinstance(greek, KeyRate):
+        down, up = (revalue(greek.shift(model, step)) for step in (-_RATE_BUMP, _RATE_BUMP))
+        return (up - down) / (2 * _RATE_BUMP)
     shift, bump = (model.shift_volatility, _VOLATILITY_BUMP) if greek == "vega" else (model.shift_rates, _RATE_BUMP)
     ends = []
     for step in (-bump, bump):
