@@ -21,7 +21,9 @@ _AGE = re.compile(
 )
 _INFANTS = re.compile(r"(<|under|unter|lessthan)1(year|jahr)?")
 _MISSING = re.compile(r"[-–—.:…]*|#?n/?a", re.IGNORECASE)
+_YEAR = re.compile(r"((?:18|19|2[01])\d\d)(?:[.,]0+)?\+?")
 _MOST_HEADING_ROWS = 4
+_OLDEST = 150
 
 # Given each column's headings, lowest first, the places of those that may be meant.
 Chooser = Callable[[dict[int, tuple[str, ...]]], list[int]]
@@ -72,6 +74,43 @@ def read_column(
     table.spell_by(heads[-1], [place])
     names = headings.get(place, ())
     return _read(table, body, age, place, names, _divisor(names) if divisor == 1 else divisor, labels)
+
+
+def read_years_across(table: Table) -> dict[int, dict[int, float]] | None:
+    """Numbers by age and year, if calendar years head the columns. A first row such as "≤ 20" serves all below it."""
+    header, below = table.below(lambda names: sum(bool(_YEAR.fullmatch(name)) for name in names) > 1)
+    if header is None:
+        return None
+    names = [plain_name(cell) for cell in header.cells]
+    years = {place: int(found[1]) for place, name in enumerate(names) if (found := _YEAR.fullmatch(name))}
+    if sorted(years.values()) != list(range(min(years.values()), max(years.values()) + 1)):
+        table.refuse("needs one column for each calendar year, with none left out or repeated", header.line)
+    rows, first = list(below), min(years)
+    named = [place for place in range(first) if _is_age_heading(header.cell(place))]
+    age = named[0] if named else max(first - 1, 0)
+    if age in years:
+        table.refuse("needs a column of ages before those of the years", header.line)
+    if others := [cell for place, cell in enumerate(header.cells) if cell and place not in (age, *years)]:
+        table.note(f"columns without a year are not used: {_some(others)}")
+    table.spell_by(header, years)
+    divisor = _divisor([header.cell(age)])
+    numbers: dict[int, dict[int, float]] = {}
+    for row in rows:
+        youngest = re.fullmatch(r"(?:≤|<=)\s*(\d{1,3})", row.cell(age))
+        ages = _Ages(0, int(youngest[1])) if youngest else _ages(row.cell(age))
+        if ages is None:
+            if any(table.spelling.is_number(row.cell(place)) for place in years):
+                table.refuse(f"'{row.cell(age)}' should be a whole age", row.line)
+            continue
+        if not youngest and ages.end not in (None, ages.start):
+            table.refuse(f"'{row.cell(age)}' is a group of ages; a row for each age is needed", row.line)
+        own = {
+            year: table.number(row, place) / (1 if "%" in row.cell(place) else divisor) for place, year in years.items()
+        }
+        for each in range(ages.start, (_OLDEST if ages.is_open else ages.end or ages.start) + 1):
+            if numbers.setdefault(each, own) != own:
+                table.refuse(f"age {each} appears again, with other numbers; keep one table a sheet", row.line)
+    return numbers or table.refuse("holds no rows of a whole age and numbers")
 
 
 def _is_age_heading(cell: str) -> bool:

@@ -2,23 +2,25 @@
 
 import abc
 import functools
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import ClassVar
 
 import attrs
 
 from gmwb_core import Improvement, InputError, key
-from gmwb_core.tables import Table, cached_by_file, plain_name, starts_like_markup
+from gmwb_core.tables import Table, cached_by_file, starts_like_markup
 
 from ._blocks import Block
-from ._columns import read_column
+from ._columns import read_column, read_years_across
 from ._soa_export import is_soa_export, read_soa_export
 from ._sources import published_file
 from ._xtbml import read_xtbml
 
 _MOST_RATE = 0.2
+_ADULT = 40
 _LIFE_TABLE_HEADINGS = ("q", "qx", "px", "lx", "mx")
 
 
@@ -35,6 +37,13 @@ class ImprovementRate(Improvement):
     def factor(self, age: int, year: int) -> float:
         """The death probability in this year, over that in `base_year`."""
         return (1 - self.rate) ** (year - self.base_year)
+
+
+def _rises_like_deaths(rates: Mapping[int, float]) -> bool:
+    """Adults' death rates double in about eight years of age, while scales level off or fall."""
+    adult = [rate for age, rate in sorted(rates.items()) if age >= _ADULT]
+    rises = sum(later > earlier for earlier, later in itertools.pairwise(adult))
+    return rises >= max(5, 0.9 * (len(adult) - 1)) and 0 < adult[0] * 1.05**rises < adult[-1]
 
 
 class _Scale:
@@ -56,6 +65,8 @@ class _Scale:
                         f"{source}: {rate:g} at age {age} is no rate of improvement; "
                         "a scale holds decimals, such as 0.01 for 1%, and not death probabilities"
                     )
+        if not block.content and all(_rises_like_deaths(block.at(place)) for place in block.places):
+            raise InputError(f"{source}: its rates keep rising with age, so it is a life table, not a scale")
         self._source, self._rates, self._by_year = source, block.rates, block.by_year
         self._last_age, self._last_place, self.notes = max(block.rates), block.places[-1], notes
         self.factor = functools.lru_cache(maxsize=1 << 15)(self._factor)
@@ -112,32 +123,35 @@ def _numbered(number: int) -> _Scale:
 
 @attrs.frozen(kw_only=True)
 class ImprovementFile(_Scaled):
-    """A scale in the Society's XTbML or CSV export, or in two plain columns of ages and rates."""
+    """A scale in the Society's XTbML or CSV export, or in plain columns: ages, and rates or one for each year."""
 
     kind: ClassVar[str] = "file"
 
     file: Path = key("Relative to the case file.")
+    sheet: str | None = key("The sheet, where a workbook has several.", None)
 
     def _load(self) -> _Scale:
-        return _read(self.file)
+        return _read(self.file, self.sheet)
 
 
 @cached_by_file
-def _read(path: Path) -> _Scale:
+def _read(path: Path, sheet: str | None) -> _Scale:
     source = f"mortality.improvement.file: {path}"
     if starts_like_markup(path):
         return _Scale(source, read_xtbml(path, source))
-    table = Table(path, None)
+    table = Table(path, sheet)
     if is_soa_export(table):
         return _Scale(source, read_soa_export(table), table.notes)
+    if by_year := read_years_across(table):
+        return _Scale(source, [Block("", "", "year", by_year)], table.notes)
 
     def only(headings: dict[int, tuple[str, ...]]) -> list[int]:
         if len(headings) != 1:
-            raise InputError(f"{source}: plain columns must be the ages and one column of rates")
+            raise InputError(f"{source}: plain columns must be the ages and one column of rates, or one for each year")
         return list(headings)
 
-    column = read_column(table, None, None, only, "improvement rates")
-    if any(plain_name(heading) in _LIFE_TABLE_HEADINGS for heading in column.headings):
+    if table.below(lambda names: any(name in _LIFE_TABLE_HEADINGS for name in names))[0]:
         raise InputError(f"{source}: is a life table, not an improvement scale")
+    column = read_column(table, None, None, only, "improvement rates")
     rates = {age: {1: rate} for age, rate in column.numbers.items()}
     return _Scale(source, [Block("", "", None, rates)], table.notes)

@@ -37,7 +37,7 @@ def test_an_empty_account_has_the_key_rates_of_an_annuity(rate):
 
 @pytest.mark.parametrize(
     "tables",
-    [{"model": SHORT_RATE | {"kind": "hull-white"}}, {"solver": {"kind": "monte-carlo", "accuracy": "draft"}}],
+    [{"model": SHORT_RATE | {"kind": "hull-white"}}, {"solver": {"kind": "monte-carlo", "accuracy": "fast"}}],
 )
 def test_key_rates_sum_to_rho(tables):
     result = greeks({"contract": CONTRACT, "model": MODEL} | tables, key_rates="2, 5, 8")
