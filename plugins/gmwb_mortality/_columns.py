@@ -86,7 +86,7 @@ def read_years_across(table: Table) -> dict[int, dict[int, float]] | None:
     if sorted(years.values()) != list(range(min(years.values()), max(years.values()) + 1)):
         table.refuse("needs one column for each calendar year, with none left out or repeated", header.line)
     rows, first = list(below), min(years)
-    named = [place for place in range(first) if _is_age_heading(header.cell(place))]
+    named = [place for place, cell in enumerate(header.cells) if _is_age_heading(cell)]
     age = named[0] if named else max(first - 1, 0)
     if age in years:
         table.refuse("needs a column of ages before those of the years", header.line)

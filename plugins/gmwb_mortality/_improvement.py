@@ -152,6 +152,8 @@ def _read(path: Path, sheet: str | None) -> _Scale:
 
     if table.below(lambda names: any(name in _LIFE_TABLE_HEADINGS for name in names))[0]:
         raise InputError(f"{source}: is a life table, not an improvement scale")
+    if table.below(lambda names: "age" in names and "year" in names)[0]:
+        raise InputError(f"{source}: has its years down a column; put them across, with a column for each")
     column = read_column(table, None, None, only, "improvement rates")
     rates = {age: {1: rate} for age, rate in column.numbers.items()}
     return _Scale(source, [Block("", "", None, rates)], table.notes)
