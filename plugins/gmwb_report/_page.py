@@ -16,7 +16,7 @@ from . import _plots
 from ._explain import explained, explanation_tables, itemised
 from ._solving import best_strategy, is_for_life
 from ._strategy import StrategyMap
-from ._years import PATHS
+from ._years import path_count
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
@@ -105,7 +105,8 @@ def _sections(case: Source) -> Iterator[str]:
     yield "<h2>Results</h2>" + _row(results) + "".join(_text(note, "note") for note in notes) + _text(aside)
 
     breakdown = _row([_table(title, *table) for title, table in explanation_tables(explanation).items()])
-    aside = f"Figures by year are undiscounted means of {PATHS:,} simulated paths under the pricing measure."
+    paths = path_count(policy)
+    aside = f"Figures by year are undiscounted means of {paths:,} simulated paths under the pricing measure."
     picture = _picture(aside, lambda: _plots.plot_breakdown(explanation))
     yield "<h2>Where the value comes from</h2>" + breakdown + picture
 

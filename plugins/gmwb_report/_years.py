@@ -8,10 +8,15 @@ from gmwb_core import Array, HasSampler, Policy
 from gmwb_core.numerics import BatchDraws, Event, Strategy, parallel_map, simulate
 
 from ._ledger import INSURER, PARTS, Itemised
+from ._solving import is_for_life
 
-PATHS = 2**16
 _BATCH = 2**12
 _COLUMNS = (*PARTS, *INSURER, "present_value", "account_empty", "policy_ended")
+
+
+def path_count(policy: Policy) -> int:
+    """Fewer for a lifetime contract, whose paths are several times as long."""
+    return 2**14 if is_for_life(policy) else 2**16
 
 
 def by_year(policy: Policy, strategy: Strategy | None) -> list[dict[str, Any]]:
@@ -38,7 +43,7 @@ def by_year(policy: Policy, strategy: Strategy | None) -> list[dict[str, Any]]:
         )
         return sums
 
-    means = np.mean(parallel_map(batch, range(PATHS // _BATCH)), axis=0)
+    means = np.mean(parallel_map(batch, range(path_count(policy) // _BATCH)), axis=0)
     means[:, -1] = np.minimum(np.cumsum(means[:, -1]), 1)
     rows = []
     for year in years:
