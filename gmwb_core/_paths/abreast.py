@@ -52,8 +52,8 @@ class Member:
                 period = policy.period(index, policy.contract.fee)
                 known[label] = period.fee_annuity, period.log_growth + math.log(period.discount)
         annuity, drag = np.array([known[years, index == 0] for index, years in enumerate(self.years)]).T
-        integral = policy.model.rate_integral
-        interest = np.diff([integral(0.0), *(integral(date.time - policy.time) for date in policy.dates)])
+        times = np.round([0.0, *(date.time - policy.time for date in policy.dates)], 12)
+        interest = np.diff(list(map(_rate_integral(policy.model), times.tolist())))
         if not np.isfinite(interest).all():
             raise InputError("model.rate: gives no finite bond price for some date of the contract")
         return np.array([annuity, np.exp(-interest), drag + interest, policy.deaths])
@@ -63,7 +63,10 @@ class Member:
 
 
 def cohorts(family: Family) -> Iterator[tuple[Array, Policy]]:
-    """The places of the policies that can go side by side, each time with a template that has their rules."""
+    """The places of the policies that can go side by side, each time with a template that has their rules.
+
+    The first for a template has the most dates, so the rules need checking on that one alone.
+    """
     for places, template in family.by_rules():
         for own in groups_of(family.take(places).next_dates(template)):
             yield places[own], template
@@ -84,7 +87,11 @@ def batches(count: int, paths: int, dates: int) -> list[Array]:
 
 
 class Abreast:
-    """A batch under way. `accounts` is [policy, lane], `lanes` has each lane's replicate, and each `turn` is fresh."""
+    """A batch under way. `accounts` is [policy, lane], `lanes` has each lane's replicate, and each `turn` is fresh.
+
+    With `pooled`, policies with one model are sampled in one call, so that their paths depend on the batch.
+    With `checked`, the rules' choices and levels are checked.
+    """
 
     def __init__(
         self,
@@ -94,16 +101,21 @@ class Abreast:
         lanes: Array,
         points: int,
         turn: int,
-        hedges: Hedges,
+        hedges: Hedges | None,
         strategy: Strategy | None = None,
         watch: Callable[[Event], None] | None = None,
+        pooled: bool = False,
+        checked: bool = False,
     ) -> None:
         self._members, self._lanes, self._stretch = members, lanes, 0
         self._generators = [np.random.default_rng([*member.seed, turn]) for member in members]
-        self._lots = PolicyLots(self._generators, lanes, points, first=turn == 0)
+        self._lots = PolicyLots(self._generators, lanes, points, first=checked)
         self._terms = np.stack([member.terms for member in members], axis=-1)[..., None, None]
         self._rates = np.array([member.rates for member in members], dtype=float).T[..., None, None]
         models: list[Any] = [member.policy.model for member in members]
+        self._pools = (
+            groups_of(np.array([id(model) for model in models])) if pooled else np.arange(len(models))[:, None]
+        )
         self._factors = np.empty((len(members), lanes.max() + 1, points))
         self._factors.T[...] = [model.initial_factor for model in models]
         start, shape = _entered(members, accounts), (*accounts.shape, points)
@@ -132,36 +144,41 @@ class Abreast:
 
     def _market(self, first: int, end: int) -> Array:
         """Log returns, log discounts and factors, each as [step, policy, replicate, point]."""
-        count, replicates, points = self._factors.shape
-        market = np.zeros((3, end - first, count, replicates * points))
-        for place, (member, generator) in enumerate(zip(self._members, self._generators, strict=True)):
-            model: Any = member.policy.model
-            draws = PolicyDraws(generator, self._stretch, end - first, replicates, points)
-            factor, step = self._factors[place].ravel(), 0
-            for years, steps in _calls(model, member.years[first:end]):
-                draws.select(step, step + steps)
-                move = model.sample(factor if steps == 1 else np.zeros(draws.size), years, draws)
-                own, step = market[:, step : step + steps, place], step + steps
-                own[0] = move.log_return.reshape(steps, -1)
-                if np.ndim(move.log_discount) or move.log_discount:
-                    own[1] = np.broadcast_to(move.log_discount, draws.size).reshape(steps, -1)
-                if not _memoryless(type(model)):
-                    own[2] = factor = move.factor
-        market = market.reshape(3, end - first, count, replicates, points)
-        self._factors = market[2, -1]
+        market = np.zeros((3, end - first, *self._factors.shape))
+        for pool in self._pools:
+            model: Any = self._members[pool[0]].policy.model
+            memoryless = isinstance(model, LevyModel) and type(model).initial_factor is LevyModel.initial_factor
+            shape = (len(pool), *self._factors.shape[1:])
+            draws = PolicyDraws(self._generators[pool[0]], self._stretch, end - first, shape)
+            for years, steps, places in self._calls(pool, first, end, memoryless):
+                draws.select(steps, places)
+                own, shape = (steps, pool[places]), (steps.stop - steps.start, -1, *shape[-2:])
+                factor = np.zeros(draws.size) if memoryless else self._factors[own[1]].ravel()
+                move = model.sample(factor, years, draws)
+                market[0][own] = move.log_return.reshape(shape)
+                if np.count_nonzero(move.log_discount):
+                    market[1][own] = np.broadcast_to(move.log_discount, draws.size).reshape(shape)
+                if not memoryless:
+                    market[2][own] = self._factors[own[1]] = move.factor.reshape(shape[1:])
         return market
 
+    def _calls(self, pool: Array, first: int, end: int, memoryless: bool) -> Iterator[tuple[float, slice, Any]]:
+        """The sampler's calls: their years, steps and places in the pool. Without a factor, equal steps go at once."""
+        step = int(first == 0)
+        if step:
+            waits = np.array([self._members[place].years[0] for place in pool])
+            for places in groups_of(waits) if len(pool) > 1 else [np.zeros(1, int)]:
+                yield float(waits[places[0]]), slice(0, 1), places
+        for years, equal in itertools.groupby(self._members[0].years[first + step : end]):
+            count = len(list(equal))
+            for steps in [count] if memoryless else [1] * count:
+                yield years, slice(step, step := step + steps), slice(None)
 
-@functools.cache
-def _memoryless(kind: type) -> bool:
-    return issubclass(kind, LevyModel) and kind.initial_factor is LevyModel.initial_factor
 
-
-def _calls(model: Model, years: Sequence[float]) -> list[tuple[float, int]]:
-    """The length and the count of the steps in each call of the sampler. Without a factor, equal steps go at once."""
-    if _memoryless(type(model)):
-        return [(length, len(list(equal))) for length, equal in itertools.groupby(years)]
-    return [(length, 1) for length in years]
+@functools.lru_cache(maxsize=4)
+def _rate_integral(model: Model) -> Callable[[float], float]:
+    """Policies issued on the same day of the year ask for the same times."""
+    return functools.lru_cache(maxsize=2**15)(model.rate_integral)
 
 
 def _entered(members: Sequence[Member], accounts: Array) -> Outcome:

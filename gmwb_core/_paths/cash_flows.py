@@ -20,8 +20,10 @@ from .abreast import Abreast, Member, batches, cohorts, member_of
 from .paths import Event
 from .strategy import Strategy
 
-# Paths for the whole family, and the least for one policy.
-_PATHS, _LEAST_PATHS = 2**14, 8
+# Paths for the whole family, the most for one policy, and the least.
+_PATHS, _MOST_PATHS, _LEAST_PATHS = 2**15, 2**14, 8
+# Years after which little is left in force, and a quarter of the paths go on.
+_THINNING = 30
 # The most steps on the paths of one policy at a time.
 _MOST_STEPS = 2**21
 # Dates a year that stand in for continuous withdrawals.
@@ -45,23 +47,37 @@ def cash_flows(
     if family.policy.continuous:
         family = attrs.evolve(family, policy=Policy(family.policy.case, _STAND_IN_DATES))
     names, weights, groups = (*ledger(family.policy).names, "in_force"), np.asarray(weights), np.asarray(groups, int)
-    paths = max(2 ** math.ceil(math.log2(_PATHS / max(len(family), 1))), _LEAST_PATHS)
+    paths = _paths_each(family)
     totals = np.zeros((groups.max(initial=-1) + 1, len(names), 0))
+    checked = None
     for places, template, strategy in _with_strategies(solver, family):
-        own, known = ledger(template), {}  # type: ignore[var-annotated]
-        dates = len(template.dates)
+        own, dates = ledger(template), len(template.dates)
         points = min(paths, 1 << (_MOST_STEPS // dates).bit_length() - 1)
         for batch in batches(len(places), points, dates):
+            known: dict[Any, Any] = {}
             members = [member_of(family, place, template, own, 0, known) for place in places[batch]]
             turns = range(paths // points)
-            flows = np.mean([_by_year(members, own, points, turn, strategy) for turn in turns], axis=0)
+            flows = np.mean(
+                [
+                    _by_year(members, own, points, turn, strategy, template is not checked and not turn)
+                    for turn in turns
+                ],
+                axis=0,
+            )
+            checked = template
             flows[:, :-1] *= weights[places[batch], None, None]
             totals = np.pad(totals, [(0, 0), (0, 0), (0, max(flows.shape[2] - totals.shape[2], 0))])
             np.add.at(totals[..., : flows.shape[2]], groups[places[batch]], flows)
     return dict(zip(names, totals.swapaxes(0, 1), strict=True))
 
 
-def _by_year(members: Sequence[Member], ledger: Ledger, points: int, turn: int, strategy: Strategy | None) -> Array:
+def _paths_each(family: Family) -> int:
+    return int(np.clip(2 ** math.ceil(math.log2(_PATHS / max(len(family), 1))), _LEAST_PATHS, _MOST_PATHS))
+
+
+def _by_year(
+    members: Sequence[Member], ledger: Ledger, points: int, turn: int, strategy: Strategy | None, checked: bool
+) -> Array:
     """[policy, channel and then the chance of being in force, year]."""
     dates, count = members[0].policy.dates, len(members)
     by_date = np.zeros((len(dates), len(ledger.names) + 1, count))
@@ -70,10 +86,15 @@ def _by_year(members: Sequence[Member], ledger: Ledger, points: int, turn: int, 
         going = 0.0 if event.outcome is None else event.outcome.scale != 0
         for sums, amount in zip(by_date[event.index], [*event.cash, going], strict=True):
             if np.count_nonzero(amount):
-                sums += (event.probability * amount).sum(axis=(1, 2)) / points
+                sums += (event.probability * amount).mean(axis=(1, 2))
 
     accounts = np.array([[member.state["account"]] for member in members])
-    batch = Abreast(members, ledger, accounts, np.zeros(1, int), points, turn, lambda *_: (), strategy, watch)
+    batch = Abreast(
+        members, ledger, accounts, np.zeros(1, int), points, turn, None, strategy, watch, pooled=True, checked=checked
+    )
+    if points > _LEAST_PATHS and (end := sum(date.time < dates[0].time + _THINNING for date in dates)) < len(dates):
+        batch.run(end)
+        batch.keep(points // 4)
     batch.run(len(dates))
     waits = np.array([date.time for date in dates])[:, None] - [member.policy.time for member in members]
     years, policies = np.maximum(np.ceil(waits - INSTANT).astype(int) - 1, 0), np.arange(count)

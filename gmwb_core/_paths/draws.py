@@ -113,20 +113,22 @@ def _spread(generator: "np.random.Generator", dimensions: Array, replicates: int
 
 
 class PolicyDraws:
-    """One policy's random numbers for a stretch of steps, over paths that run as [replicate, point].
+    """Random numbers for a stretch of steps, over paths that run as [policy, replicate, point].
 
     They are spread as those of `BatchDraws` are. Each `stretch` of a path takes coordinates of its own from the net.
     """
 
-    def __init__(self, generator: "np.random.Generator", stretch: int, steps: int, replicates: int, points: int):
-        self.generator, self.size = generator, replicates * points
-        self._stretch, self._steps, self._shape = stretch, steps, (replicates, points)
+    def __init__(self, generator: "np.random.Generator", stretch: int, steps: int, shape: tuple[int, ...]) -> None:
+        self.generator, self.size = generator, math.prod(shape)
+        self._stretch, self._steps, self._shape = stretch, steps, shape
         self._streams: list[Array] = []
-        self._rows, self._calls = slice(0), 0
+        self._selected, self._calls = (slice(0), slice(0)), 0
 
-    def select(self, first: int, last: int) -> None:
-        """Serve the steps from the first to before the last as one, laid end to end."""
-        self._rows, self._calls, self.size = slice(first, last), 0, (last - first) * math.prod(self._shape)
+    def select(self, steps: slice, policies: Array) -> None:
+        """Serve those steps of those policies as one, laid end to end."""
+        self._selected, self._calls = (steps, policies), 0
+        count = self._shape[0] if isinstance(policies, slice) else len(policies)
+        self.size = (steps.stop - steps.start) * count * math.prod(self._shape[1:])
 
     def normal(self) -> Array:
         stream, self._calls = self._calls, self._calls + 1
@@ -134,7 +136,7 @@ class PolicyDraws:
             return self.generator.standard_normal(self.size)
         if stream == len(self._streams):
             self._streams.append(self._stream(stream))
-        return self._streams[stream][self._rows].ravel()
+        return self._streams[stream][self._selected].ravel()
 
     def _stream(self, number: int) -> Array:
         from scipy.special import ndtri
@@ -143,10 +145,10 @@ class PolicyDraws:
         first = _STREAMS * _STRETCH_COMPONENTS * self._stretch + _STRETCH_COMPONENTS * number
         dimensions = np.arange(first, first + min(self._steps, _STRETCH_COMPONENTS))
         dimensions = (dimensions + (dimensions >= _LOT_COORDINATE))[dimensions < _STREAMS * _MOST_COMPONENTS - 1]
-        normals = np.empty((self._steps, *self._shape))
-        ndtri(_spread(self.generator, dimensions, *self._shape), out=normals[: len(dimensions)])
+        normals = np.empty((self._steps, math.prod(self._shape[:-1]), self._shape[-1]))
+        ndtri(_spread(self.generator, dimensions, *normals.shape[1:]), out=normals[: len(dimensions)])
         self.generator.standard_normal(out=normals[len(dimensions) :])
-        return _components(self._steps) @ normals.reshape(self._steps, -1)
+        return (_components(self._steps) @ normals.reshape(self._steps, -1)).reshape(self._steps, *self._shape)
 
 
 class PolicyLots:

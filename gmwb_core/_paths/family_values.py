@@ -49,10 +49,13 @@ def simulate_family(
     points = min(max(2 ** math.ceil(math.log2(_POINTS_AT_UNIT_AIM / aim)), _LEAST_POINTS), _MOST_POINTS)
     found = {name: np.full(len(family), np.nan) for name in (*names, "delta", "error", *map(str, greeks))}
     moved = np.empty((len(moves), len(family)))
+    checked = None
     for places, template in cohorts(family):
-        own, known = ledger(template), {}  # type: ignore[var-annotated]
+        known: dict[Any, Any] = {}
+        own = ledger(template)
         members = [member_of(family, place, template, own, seed, known) for place in places]
-        cohort = _Cohort(own, moves, points)
+        cohort = _Cohort(own, moves, points, template is not checked)
+        checked = template
         means, found["error"][places], found["delta"][places] = cohort.value(members, tolerance[places], most_steps)
         for name, levels in zip(names, means[: len(names)], strict=True):
             found[name][places] = levels
@@ -63,8 +66,8 @@ def simulate_family(
 
 
 class _Cohort:
-    def __init__(self, ledger: Ledger, moves: Sequence[float], points: int) -> None:
-        self._ledger, self._moves, self._points = ledger, moves, points
+    def __init__(self, ledger: Ledger, moves: Sequence[float], points: int, unchecked: bool) -> None:
+        self._ledger, self._moves, self._points, self._unchecked = ledger, moves, points, unchecked
         self._value = ledger.names.index("value")
 
     def value(self, members: Sequence[Member], tolerance: Array, most_steps: float) -> tuple[Array, Array, Array]:
@@ -137,7 +140,8 @@ class _Cohort:
         """Each path's values and gains. A path that stops borrows the future of one that goes on."""
         policy = members[0].policy
         hedges = functools.partial(_hedges, policy.contract.premium)
-        batch = Abreast(members, self._ledger, accounts, lanes, points, turn, hedges)
+        batch = Abreast(members, self._ledger, accounts, lanes, points, turn, hedges, checked=self._unchecked)
+        self._unchecked = False
         projection, times = batch.projection, [date.time for date in policy.dates]
         ends = sorted({bisect.bisect(times, times[0] + years) for years in _THINNINGS} | {len(times)})
         stretches = []

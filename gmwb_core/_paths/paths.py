@@ -56,6 +56,8 @@ class Step:
 
 
 class Lots(Protocol):
+    """What draws between choices. `first` asks for the checks that would slow down every batch."""
+
     first: bool
 
     def chance(self, share: Array, total: Array) -> Array: ...
@@ -66,7 +68,10 @@ Hedges = Callable[[int, Array], Sequence[Array]]
 
 
 class Projection:
-    """Paths of any shape, from an entered state. `values` and `gains` have channels and hedges along a first axis."""
+    """Paths of any shape, from an entered state. `values` and `gains` have channels and hedges along a first axis.
+
+    Without hedges it keeps neither, and only tells `watch` of each event.
+    """
 
     def __init__(
         self,
@@ -74,14 +79,14 @@ class Projection:
         start: Outcome,
         shape: tuple[int, ...],
         lots: Lots,
-        hedges: Hedges,
+        hedges: Hedges | None,
         strategy: Strategy | None = None,
         watch: Callable[[Event], None] | None = None,
     ) -> None:
         self.ledger, self.draws, self.hedges, self.strategy, self.watch = ledger, lots, hedges, strategy, watch
         self.state: State = {name: np.full(shape, level, dtype=float) for name, level in start.state.items()}
-        self.values = np.zeros((len(ledger.names), *shape))
-        self.gains = np.zeros((len(hedges(0, self.state["account"])), *shape))
+        self.values = np.zeros((len(ledger.names) if hedges else 0, *shape))
+        self.gains = np.zeros((len(hedges(0, self.state["account"])) if hedges else 0, *shape))
         self.discount, self.in_force, self.index = np.ones(shape), np.ones(shape), 0
         self.scale: Array = 1.0
         self.weight = self.discount  # the product of the three above
@@ -103,7 +108,7 @@ class Projection:
             fees = [fee * account if pays else 0.0 for fee, pays in zip(step.fees, paying, strict=True)]
             self.pay(self.index, "fees", 1.0, fees)
         drift, discount, growth = np.exp(step.log_growth), np.exp(move.log_discount), np.exp(move.log_return)
-        if len(self.gains):
+        if self.hedges:
             gain = (growth * discount - 1) * self.weight
             gain *= step.discount * drift
             for gains, held in zip(self.gains, self.hedges(self.index, account), strict=True):
@@ -143,8 +148,10 @@ class Projection:
 
     def pay(self, index: int, name: str, share: Array, cash: Sequence[Array], outcome: Outcome | None = None) -> None:
         if self.watch:
-            paid = [self.scale * amount for amount in cash]
+            paid = [self.scale * amount if np.ndim(amount) or amount else 0.0 for amount in cash]
             self.watch(Event(index, name, self.in_force * share, self.discount, paid, outcome))
+        if not self.hedges:
+            return
         weight = self.weight * share if np.ndim(share) or share != 1 else self.weight
         for values, amount in zip(self.values, cash, strict=True):
             if np.ndim(amount) or amount:
