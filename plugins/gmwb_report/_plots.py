@@ -111,7 +111,8 @@ def plot_fee_curve(case: Source, fair_fee: float | None = None) -> Any:
     valuer = prepare(attrs.evolve(as_case(case), accuracy="fast"))
     policy = valuer.policy
     own = policy.contract.fee
-    fees = np.linspace(0, min(max(2 * (fair_fee or 0), 1.5 * own, 0.01), 0.98 - policy.contract.management_fee), 9)
+    highest = min(max(2 * (fair_fee or 0), 1.5 * own, 0.01), 0.98 - policy.contract.management_fee)
+    fees = np.linspace(0, highest, 6 if is_for_life(policy) else 9)  # a lifetime contract is slow to value
     with single_threaded_blas(), warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         valuer = for_any_fee(valuer)
