@@ -8,6 +8,7 @@ from ._base.progress import progress
 from ._base.threads import core_count, one_core, parallel_map, single_threaded_blas
 from ._case.family import Family, smooth_keys
 from ._case.proportion import money_keys, scales_with_premium
+from ._grid.insurer_ledger import InsurerLedger
 from ._grid.ledger import Ledger
 from ._grid.solver import GridSolver
 from ._grid.span import Span
@@ -23,7 +24,7 @@ from ._trees.tree import Tree, TreeLattice, diffusion_levels
 from ._valuing.any_fee import for_any_fee
 from ._valuing.continuous import ContinuousLimit, continuous_objection
 from ._valuing.key_rates import key_rates
-from ._valuing.valuation import model_slope, prepare, resolve, result_of, stand_in_for
+from ._valuing.valuation import model_slope, prepare, resolve, result_of, stand_in_for, why_unusable
 
 __all__ = [
     "BatchDraws",
@@ -33,6 +34,7 @@ __all__ = [
     "Event",
     "Family",
     "GridSolver",
+    "InsurerLedger",
     "Ledger",
     "Paths",
     "Span",
@@ -68,4 +70,5 @@ __all__ = [
     "single_threaded_blas",
     "smooth_keys",
     "stand_in_for",
+    "why_unusable",
 ]

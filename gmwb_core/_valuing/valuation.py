@@ -147,6 +147,18 @@ def _library_versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
 
 
+def why_unusable(finite: bool, error: float, tolerance: float, size: float) -> str | None:
+    """Why a solver's figures for a policy of that size must be refused, or None if they can be given."""
+    if not finite:
+        return "found no finite value; the case is beyond its numerical range"
+    if error > max(0.25 * size, tolerance):
+        return (
+            f"found no usable value, as its error is {error:.3g}; "
+            "the case is beyond its numerical range or its settings"
+        )
+    return None
+
+
 def result_of(
     valuer: Valuer, solution: Solution, registry: Registry | None = None, leading: Mapping[str, Any] | None = None
 ) -> Result:
@@ -156,13 +168,9 @@ def result_of(
         raise InputError(
             f"solver.kind: a solution of '{solver.kind}' needs a figure 'value' and an error of at least 0"
         )
-    if not all(map(math.isfinite, [*solution.figures.values(), solution.error])):
-        raise InputError(f"solver.kind: '{solver.kind}' found no finite value; the case is beyond its numerical range")
-    if solution.error > max(0.25 * policy.size, solution.tolerance):
-        raise InputError(
-            f"solver.kind: '{solver.kind}' found no usable value, as its error is {solution.error:.3g}; "
-            "the case is beyond its numerical range or its settings"
-        )
+    finite = all(map(math.isfinite, [*solution.figures.values(), solution.error]))
+    if cause := why_unusable(finite, solution.error, solution.tolerance, policy.size):
+        raise InputError(f"solver.kind: '{solver.kind}' {cause}")
     figures = {**(leading or {}), "value": solution.value, "error": solution.error, **solution.figures}
     for rider in policy.riders:
         figures |= rider.figures(policy.contract, solution.value, solution.figures.get("policyholder_value"))

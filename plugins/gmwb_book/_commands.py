@@ -19,6 +19,9 @@ def book(
     by: Annotated[str | None, Parameter(help="A column of the policies to give totals by.")] = None,
     vega: Annotated[bool, Parameter(negative="", help="Add each policy's vega.")] = False,
     rho: Annotated[bool, Parameter(negative="", help="Add each policy's rho.")] = False,
+    key_rates: Annotated[str | None, Parameter(help="Add rho at each of these maturities, as in 1,5,10.")] = None,
+    parts: Annotated[bool, Parameter(negative="", help="Add guarantee cost, fee income and penalty income.")] = False,
+    cash_flows: Annotated[Path | None, Parameter(help="A table or picture of expected cash flows by year.")] = None,
     scheduler: Annotated[str | None, Parameter(help="The address of a Dask scheduler to run on.")] = None,
     settings: Settings = None,
     json: AsJson = False,
@@ -27,7 +30,18 @@ def book(
     from ._run import value_book_file
 
     overrides, greeks = parse_settings(settings or ()), ["vega"] * vega + ["rho"] * rho
-    summary = value_book_file(case, policies, out, overrides=overrides, by=by, greeks=greeks, scheduler=scheduler)
+    summary = value_book_file(
+        case,
+        policies,
+        out,
+        overrides=overrides,
+        by=by,
+        greeks=greeks,
+        scheduler=scheduler,
+        key_rates=key_rates,
+        parts=parts,
+        cash_flows=cash_flows,
+    )
     if json:
         print_json(summary.to_dict())
     else:
@@ -36,7 +50,11 @@ def book(
             [label, *(f"{x:,.0f}" if name == "policies" else f"{x:,.2f}" for name, x in own.items())]
             for label, own in totals
         ]
-        print_table(rows, [by or "", *(name.replace("_", " ") for name in summary.totals)], right=range(1, 10))
+        print_table(
+            rows,
+            [by or "", *(name.replace("_", " ") for name in summary.totals)],
+            right=range(1, len(summary.totals) + 1),
+        )
         print_table([[""], [f"{summary.rows:,} rows written to {out}; {summary.problems:,} with a problem"]])
     _tell_remarks(summary, policies)
     return 2 if summary.problems else 0

@@ -1,25 +1,36 @@
-"""Which policies share an induction: those whose terms are the same per 100 of premium."""
+"""Families: the policies whose keys are the same per 100 of premium, but for the state and the smooth keys."""
 
 import json
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from gmwb_core import Case, InputError
+from gmwb_core import Case, InputError, load_case
+from gmwb_core.numerics import smooth_keys
 from gmwb_core.tables import suggest
 
 from ._keys import key_units
 from ._settings import BookSettings, flattened
 
 UNIT_PREMIUM = 100.0
+_NUMBERS = (float, int)
+_MOST_REMEMBERED = 50_000
 
 
 class Placed(NamedTuple):
-    """A policy's place. The members of a family differ in mortality alone, and share stencils too."""
-
-    family: str
-    member: str
-    numbers: dict[str, float]  # the premium and the keys of [state], in the policy's own money
+    family: str  # its terms, and the names of its smooth keys with no value, as JSON
+    numbers: dict[str, float]  # "premium", and the state and the smooth keys by dotted name, in the policy's own money
     rounded: bool
+
+
+class _Layout(NamedTuple):
+    """The part that each of a row's keys plays."""
+
+    state: list[str]
+    smooth: list[str]
+    money: list[str]
+    others: list[str]
 
 
 def scaled(amount: Any, factor: float) -> Any:
@@ -29,8 +40,28 @@ def scaled(amount: Any, factor: float) -> Any:
     return float(f"{amount * factor:.12g}") if type(amount) in (int, float) else amount
 
 
+def case_of(
+    base: Case,
+    folder: Path,
+    money: Collection[str],
+    terms: Mapping[str, Any],
+    premium: float,
+    state: Mapping[str, float],
+) -> Case:
+    """The case with those terms, whose money is per 100 of premium."""
+    keys = {"contract.premium": premium, "state": dict(state)}
+    for name, entry in terms.items():
+        keys[name] = scaled(entry, premium / UNIT_PREMIUM) if name in money else entry
+        if name.endswith(".file"):
+            keys[name] = folder / str(entry)
+    return load_case(base, keys)
+
+
 class Grouper:
-    def __init__(self, case: Case, settings: BookSettings) -> None:
+    """`texts` gathers the keys that hold text, with their values."""
+
+    def __init__(self, case: Case, settings: BookSettings, folder: Path) -> None:
+        self._case, self._folder = case, folder
         units = key_units(case)
         self.money = frozenset(name for name, unit in units.items() if unit == "money")
         own = flattened(case.to_dict())
@@ -41,43 +72,68 @@ class Grouper:
                 raise InputError(
                     f"book.round.{name}: is no key that can be rounded; {suggest(name, [*units, 'state.time'])}"
                 )
-        self._texts: dict[tuple[Any, ...], tuple[str, str]] = {}
+        self.texts: set[tuple[str, Any]] = set()
+        self._families: dict[tuple[Any, ...], str] = {}
+        self._layouts: dict[tuple[Any, ...], _Layout] = {}
 
     def place(self, keys: Mapping[str, Any], exact: bool = False) -> Placed:
         keys = {**self._defaults, **keys}
         premium = keys.pop("contract.premium")
-        if type(premium) not in (int, float) or not 1e-6 <= premium <= 1e15:
+        if type(premium) not in _NUMBERS or not 1e-6 <= premium <= 1e15:
             raise InputError(f"contract.premium: expected a number from 1e-06 to 1e+15, got {premium!r}")
-        numbers, terms, rounded = {"premium": premium}, [], False
-        for name, entry in keys.items():
-            if name in self.money:
-                if keys.get(name.rpartition(".")[0]) is False:
-                    continue
-                entry = scaled(entry, UNIT_PREMIUM / premium)
-            if name in self._steps and not exact and type(entry) in (int, float):
-                step = self._steps[name]
-                entry, given = scaled(round(entry / step), step), entry
-                rounded |= abs(entry - given) > 1e-9 * step
-            if not name.startswith("state."):
-                terms.append((name, tuple(entry) if isinstance(entry, list) else entry))
-            elif type(entry) in (int, float):
-                numbers[name[6:]] = entry
-            else:
+        layout = self._layout(keys, premium)
+        for name in layout.money:
+            keys[name] = scaled(keys[name], UNIT_PREMIUM / premium)
+        rounded = bool(self._steps) and not exact and self._round(keys)
+        numbers = {"premium": premium}
+        for name in layout.state:
+            if type(entry := keys[name]) not in _NUMBERS:
                 raise InputError(f"{name}: expected a number, got {entry!r}")
-        return Placed(*self._written(tuple(terms)), numbers, rounded)
+            numbers[name] = entry
+        for name in layout.smooth:
+            if type(entry := keys[name]) in _NUMBERS and math.isfinite(entry):
+                numbers[name], keys[name] = entry, None
+        names = [*layout.money, *layout.smooth, *layout.others]
+        entries = [tuple(entry) if type(entry) is list else entry for entry in map(keys.get, names)]
+        return Placed(self._written(names, entries), numbers, rounded)
 
-    def _written(self, terms: tuple[tuple[str, Any], ...]) -> tuple[str, str]:
+    def _round(self, keys: dict[str, Any]) -> bool:
+        rounded = False
+        for name, step in self._steps.items():
+            if type(given := keys.get(name)) in _NUMBERS:
+                keys[name] = scaled(round(given / step), step)
+                rounded |= abs(keys[name] - given) > 1e-9 * step
+        return rounded
+
+    def _layout(self, keys: Mapping[str, Any], premium: float) -> _Layout:
+        """Which keys are smooth is for the row's own case to say, and rows of the same kinds agree on it."""
+        label = (*keys, *(entry for entry in keys.values() if entry is False or entry is True or type(entry) is str))
+        if layout := self._layouts.get(label):
+            return layout
+        state = [name for name in keys if name.startswith("state.")]
+        off = [name for name in keys if name in self.money and keys.get(name.rpartition(".")[0]) is False]
+        terms = {name: entry for name, entry in keys.items() if name not in (*state, *off)}
+        money = [name for name in terms if name in self.money]
         try:
-            return self._texts[terms]
+            unit = terms | {name: scaled(terms[name], UNIT_PREMIUM / premium) for name in money}
+            smooth = smooth_keys(case_of(self._case, self._folder, money, unit, premium, {}))
+        except InputError:
+            smooth = []  # the row goes alone, for its message
+        own = [name for name in terms if name in smooth and name not in money]
+        layout = _Layout(state, own, money, [name for name in terms if name not in (*own, *money)])
+        if smooth and len(self._layouts) < _MOST_REMEMBERED:
+            self._layouts[label] = layout
+        return layout
+
+    def _written(self, names: list[str], entries: list[Any]) -> str:
+        try:
+            return self._families[label := (*names, *entries)]
         except KeyError:
-            if len(self._texts) > 50_000:
-                self._texts.clear()
+            if len(self._families) > _MOST_REMEMBERED:
+                self._families.clear()
         except TypeError:
             raise InputError("a cell holds a list of lists or a table, which no key takes") from None
-        halves = (
-            {name: entry for name, entry in terms if name.startswith("mortality.") == mortal}
-            for mortal in (False, True)
-        )
-        family, member = (json.dumps(half, sort_keys=True, default=str) for half in halves)
-        self._texts[terms] = family, member
-        return family, member
+        terms = dict(zip(names, entries, strict=True))
+        self.texts.update(pair for pair in terms.items() if isinstance(pair[1], str | Path))
+        family = self._families[label] = json.dumps(terms, sort_keys=True, default=str)
+        return family

@@ -1,16 +1,17 @@
 """Policy readers: from a row of a table to the case keys that it sets."""
 
 import abc
+import contextlib
 import difflib
 import itertools
 import operator
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import attrs
 
-from gmwb_core import Case, Component, InputError
+from gmwb_core import Case, Component, InputError, load_case
 from gmwb_core.tables import DATE_KEYS, Row, Table, parse_value, plain_name, suggest
 
 from ._dates import with_dates
@@ -160,6 +161,8 @@ def _row_reader(listing: Listing, keys: Mapping[int, str]) -> Callable[[Row], di
 def _known_key(listing: Listing, name: str, known: Mapping[str, str], keys: Mapping[int, str]) -> str:
     if plain_name(name) in known:
         return known[plain_name(name)]
+    if name.lower() in _coded_state(listing):
+        return name.lower()
     # Rows that choose their own riders or contract may have state variables that the case lacks.
     varied = listing.settings.codes or any(
         re.match(r"riders\.|contract\.kind", plain_name(key)) for key in keys.values()
@@ -167,6 +170,14 @@ def _known_key(listing: Listing, name: str, known: Mapping[str, str], keys: Mapp
     if varied and name.lower().startswith("state.") and not difflib.get_close_matches(plain_name(name), known, 1, 0.85):
         return name.lower()
     listing.table.refuse(f"'{name}' is no case key; {_closest(name, known)}", listing.header.line)
+
+
+def _coded_state(listing: Listing) -> Iterator[str]:
+    """The keys of [state] that the case has under any one code."""
+    for codes in (listing.settings.codes or {}).values():
+        for keys in codes.values():
+            with contextlib.suppress(InputError):
+                yield from state_keys(load_case(listing.case, flattened(keys)))
 
 
 def _closest(name: str, known: Mapping[str, str]) -> str:

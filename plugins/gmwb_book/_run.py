@@ -2,10 +2,8 @@
 
 import contextlib
 import hashlib
-import itertools
 import json
 import os
-import random
 import sqlite3
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,25 +12,27 @@ from typing import Any
 
 import numpy as np
 
-from gmwb_core import Case, InputError, Source
+from gmwb_core import Case, InputError, Source, numerics
 from gmwb_core.numerics import progress
 from gmwb_core.tables import as_text, check_output, read_component, read_tables, require, suggest, written_whole
 
 from ._dates import load_for_list
+from ._flows import flow_table, flow_writer
 from ._grouping import UNIT_PREMIUM, Grouper
-from ._listing import ROW_MARK, Record, read_records
+from ._listing import ROW_MARK, read_records
 from ._notes import RowNotes, bounded
+from ._placing import CHECK_CHUNK, store_rows
 from ._provenance import digests, software
+from ._rows import Job
 from ._settings import BookSettings, flattened
+from ._shocks import read_shocks
 from ._store import Store, Task
-from ._summary import BookSummary, add_chunk
-from ._tasks import Job, Valued
+from ._summary import VARIANCE, BookSummary, add_chunk, close_totals
+from ._tasks import Valued
 from ._workers import run_tasks
 from ._writers import XLSX_ROWS, Chunk, writer_for
 
-_CHUNK_ROWS = 20_000
-# Rounded policies that are valued exactly too, in a chunk of their own.
-_CHECKED_ROWS, _CHECK_CHUNK = 64, -1
+_ROWS_PER_FAMILY = 25  # that take about as long as setting one up
 _GREEKS = ("vega", "rho")
 
 
@@ -45,46 +45,73 @@ def value_book_file(
     by: str | None = None,
     greeks: Sequence[str] = (),
     scheduler: str | None = None,
+    key_rates: str | Sequence[float] | None = None,
+    parts: bool = False,
+    cash_flows: str | Path | bool | None = None,
 ) -> BookSummary:
     """Value each row of a CSV, XLSX or Parquet file, and write the results to another.
 
     `by` names a column for totals; `greeks` may hold "vega" and "rho"; `scheduler` is a Dask scheduler's address.
+    `key_rates` are maturities to split rho by. `cash_flows` is a file for them, or True for the summary alone.
     """
     policies, out = Path(policies), Path(out)
     for name in greeks:
         if name not in _GREEKS:
             raise InputError(f"greeks: '{name}' is not one to ask for; {suggest(name, _GREEKS)}")
     write = writer_for(out)
+    flows_file = Path(cash_flows) if isinstance(cash_flows, str | Path) else None
+    write_flows = flow_writer(flows_file) if flows_file else None
+    if flows_file and os.path.realpath(flows_file) == os.path.realpath(out):
+        raise InputError(f"{flows_file}: is the results file too; give the cash flows a file of their own")
+    slopes = [name for name in _GREEKS if name in greeks], [] if key_rates is None else numerics.key_rates(key_rates)
     tables, folder = read_tables(case, overrides)
     base = load_for_list(case, overrides, tables)
     settings = read_component(BookSettings, tables.get("book", {}), folder)
-    grouper = Grouper(base, settings)
-    job = Job(base, folder.absolute(), grouper.money, tuple(name for name in _GREEKS if name in greeks))
+    grouper, shocks = Grouper(base, settings, folder.absolute()), read_shocks(base, settings)
+    job = Job(base, folder.absolute(), grouper.money, (*slopes[0], *slopes[1]), parts, shocks, bool(cash_flows))
     named = [*base.files(), *_named_files(flattened(settings.codes or {}).items(), job.folder)]
+    named += _named_files((pair for shock in shocks for pair in shock.settings.items()), job.folder)
     inputs = [policies, *named, *([] if isinstance(case, Mapping | Case) else [Path(case)])]
     records = read_records(policies, base, settings, by)
-    fingerprint = _fingerprint([base.to_dict(), settings.to_dict(), by, job.greeks, job.folder], policies)
+    fingerprint = _fingerprint(
+        [base.to_dict(), settings.to_dict(), by, job.extras, job.cash_flows, job.folder], policies
+    )
     # The work file outlives the draft: it goes only once the results are in place.
-    with contextlib.ExitStack() as afterwards, written_whole(out, *inputs) as draft:
+    flows_whole = written_whole(flows_file, *inputs) if flows_file else contextlib.nullcontext(out)
+    with contextlib.ExitStack() as afterwards, written_whole(out, *inputs) as draft, flows_whole as flows_draft:
         work = Path(os.path.realpath(out) + ".gmwb-work")
-        store = afterwards.enter_context(_resumable(work, fingerprint))
+        store = afterwards.enter_context(_resumable(work, fingerprint, job))
         if not store.resumed:
-            texts = _store_rows(store, records, grouper, XLSX_ROWS if out.suffix.lower() == ".xlsx" else None)
+            texts = store_rows(store, records, grouper, job, XLSX_ROWS if out.suffix.lower() == ".xlsx" else None)
             if texts is None:
                 raise InputError(f"{policies}: has a header but no policies")
             store.seal([*named, *_named_files(texts, job.folder)], bounded(records.notes))
-        check_output(out, *store.files())
+        for path in filter(None, (out, flows_file)):
+            check_output(path, *store.files())
         summary = BookSummary(resumed=store.finished_rows, notes=store.notes())
         if store.dropped:
             summary.notes.append(f"started afresh and not from {work.name}, as {store.dropped}")
         _value_rows(store, job, scheduler)
         write(draft, _results(store, summary, job, by))
-    summary.totals_by = dict(sorted(summary.totals_by.items()))
+        if cash_flows:
+            labels = (label for chunk in store.chunks() for label in store.read_chunk(chunk)[0]["label"])
+            summary.cash_flows = flow_table(store.flows(), list(dict.fromkeys(labels)), by)
+            if write_flows:
+                write_flows(flows_draft, summary.cash_flows)
+    close_totals(summary)
     return summary
 
 
 def value_book(
-    case: Source, policies: Any, *, by: str | None = None, greeks: Sequence[str] = (), scheduler: str | None = None
+    case: Source,
+    policies: Any,
+    *,
+    by: str | None = None,
+    greeks: Sequence[str] = (),
+    scheduler: str | None = None,
+    key_rates: str | Sequence[float] | None = None,
+    parts: bool = False,
+    cash_flows: str | Path | bool | None = None,
 ) -> Any:
     """The results for a pandas DataFrame of policies, with its index. `attrs["summary"]` holds the totals."""
     pandas = require("pandas", "data", "value_book")
@@ -100,7 +127,17 @@ def value_book(
         source, out = Path(folder, "policies"), Path(folder, "results.parquet")
         texts.rename(columns=str).to_parquet(source, index=False)
         try:
-            summary = value_book_file(case, source, out, by=by, greeks=greeks, scheduler=scheduler)
+            summary = value_book_file(
+                case,
+                source,
+                out,
+                by=by,
+                greeks=greeks,
+                scheduler=scheduler,
+                key_rates=key_rates,
+                parts=parts,
+                cash_flows=cash_flows,
+            )
         except InputError as error:
             raise InputError(
                 str(error).replace(f"{source}, line 1", "policies").replace(str(source), "policies")
@@ -134,12 +171,12 @@ def _named_files(keys: Iterable[tuple[str, Any]], folder: Path) -> Iterator[Path
 
 
 @contextlib.contextmanager
-def _resumable(work: Path, fingerprint: str) -> Iterator[Store]:
+def _resumable(work: Path, fingerprint: str, job: Job) -> Iterator[Store]:
     """The work file. Whatever stops the run gets a note on how to go on."""
     store = None
     try:
         try:
-            with Store(work, fingerprint) as store:
+            with Store(work, fingerprint, job.figures) as store:
                 yield store
         except sqlite3.DatabaseError as error:
             raise OSError(f"{work}: cannot be written: {error}; see that its disk has room") from None
@@ -153,65 +190,20 @@ def _resumable(work: Path, fingerprint: str) -> Iterator[Store]:
 def _value_rows(store: Store, job: Job, scheduler: str | None) -> None:
     with progress("Valuing policies", store.placed_rows() - store.finished_rows) as advance:
 
-        def finish(task: Task, results: list[Valued]) -> None:
+        def finish(task: Task, results: Valued) -> None:
             store.finish(task, results)
             advance(task.size)
 
-        run_tasks(job, store.waiting_tasks(), store.groups(), scheduler, store.files(), finish)
+        work = store.families() + store.placed_rows() // _ROWS_PER_FAMILY
+        run_tasks(job, store.waiting_tasks(), work, scheduler, store.files(), finish)
     if changed := store.changed_files():
         store.abandon()
         raise InputError(f"{changed[0]}: changed during the run, so the rows may not agree; run it again")
 
 
-def _store_rows(
-    store: Store, records: Iterator[Record], grouper: Grouper, most: int | None
-) -> set[tuple[str, Any]] | None:
-    """Gives the rows' keys that may name a file, with their values, or None if there are no rows."""
-    rows = rounded = 0
-    names: set[tuple[str, Any]] = set()
-    sampler = random.Random(0)
-    checked: list[tuple[int, int, Mapping[str, Any]]] = []
-    for chunk in itertools.count():
-        texts: dict[str, list[Any]] = {"id": [], "label": [], "problem": [], "rounded": [], "gaps": []}
-        pieces: dict[tuple[str, str], list[dict[str, float]]] = {}
-        for place, record in enumerate(itertools.islice(records, _CHUNK_ROWS)):
-            problem = record.problem
-            names.update(pair for pair in record.keys.items() if isinstance(pair[1], str | Path))
-            try:
-                placed = None if problem else grouper.place(record.keys)
-            except InputError as error:
-                placed, problem = None, str(error)
-            if placed:
-                placed.numbers["place"] = place
-                pieces.setdefault((placed.family, placed.member), []).append(placed.numbers)
-                if record.gaps:
-                    texts["gaps"].append(place)
-                if placed.rounded:
-                    texts["rounded"].append(place)
-                    rounded += 1
-                    slot = len(checked) if rounded <= _CHECKED_ROWS else sampler.randrange(rounded)
-                    if slot < _CHECKED_ROWS:
-                        checked[slot : slot + 1] = [(chunk, place, record.keys)]
-            texts["id"].append(record.id)
-            texts["label"].append(record.label)
-            texts["problem"].append(problem)
-        if not texts["id"]:
-            break
-        rows += len(texts["id"])
-        if most and rows > most:
-            raise InputError(f"--out: a workbook holds at most {most:,} rows; write CSV or Parquet")
-        store.add_chunk(chunk, texts, pieces)
-    exact: dict[tuple[str, str], list[dict[str, float]]] = {}
-    for place, (_, _, keys) in enumerate(checked):
-        placed = grouper.place(keys, exact=True)
-        exact.setdefault((placed.family, placed.member), []).append(placed.numbers | {"place": place})
-    store.add_chunk(_CHECK_CHUNK, {"problem": [""] * len(checked), "origin": [row[:2] for row in checked]}, exact)
-    return names if rows else None
-
-
 def _grouping_error(store: Store) -> float | None:
     """The largest gap per unit of premium between the rounded and the exact value of the rows checked."""
-    texts, exact = store.read_chunk(_CHECK_CHUNK)
+    texts, exact = store.read_chunk(CHECK_CHUNK)
     gaps = []
     for chunk in sorted({chunk for chunk, _ in texts["origin"]}):
         values = store.read_chunk(chunk)[1]["value"]
@@ -230,7 +222,7 @@ def _results(store: Store, summary: BookSummary, job: Job, by: str | None) -> It
         "delta",
         "net_liability",
         *["policyholder_value"] * store.has("policyholder_value"),
-        *job.greeks,
+        *job.extras,
     ]
     noted = RowNotes()
     for chunk in store.chunks():
@@ -241,7 +233,9 @@ def _results(store: Store, summary: BookSummary, job: Job, by: str | None) -> It
         summary.above_tolerance += int((figures["error"] > figures["tolerance"]).sum())
         figures["error"][texts["rounded"]] += (gap or 0.0) * figures["premium"][texts["rounded"]]
         columns = {name: figures[name] for name in names}
-        add_chunk(summary, texts, columns, by is not None)
+        sampled = np.nan_to_num(figures["sampling_error"])
+        errors = {"error": figures["error"] - sampled, VARIANCE: sampled**2 * figures["twins"]}
+        add_chunk(summary, texts, columns | errors, by is not None)
         labels = {by: texts["label"]} if by and by not in ("id", "problem", *names) else {}
         yield {"id": texts["id"], **labels, **columns, "problem": texts["problem"]}
     summary.notes += noted.lines()

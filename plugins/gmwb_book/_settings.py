@@ -33,6 +33,7 @@ class BookSettings(Component):
     round: dict[str, Any] | None = key(
         "Case keys, each with a step to round it to, so that more policies share work.", None
     )
+    shocks: dict[str, Any] | None = key("Named stresses, each with case keys to set, `add` to or `multiply`.", None)
     date_order: Literal["day-first", "month-first"] | None = key("Where dates can be read both ways.", None)
     sheet: str | None = key("The sheet, where a workbook has several.", None)
 

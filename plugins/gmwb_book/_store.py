@@ -1,15 +1,16 @@
 """The work file: an SQLite database that holds the rows by group and the finished tasks.
 
 It keeps memory from growing with the book, and lets an interrupted run go on. Rows come in chunks, and a piece is
-one member's rows within one chunk.
+the rows of one chunk that have the same family and labels.
 """
 
 import bisect
 import itertools
 import json
+import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -17,44 +18,70 @@ import numpy as np
 from gmwb_core import Array
 
 from ._database import Database
+from ._flows import Flows, add_flows
 from ._provenance import differences, digests
-from ._tasks import FIGURES, Member, Valued
+from ._tasks import Valued
 
 _SCHEMA = """
 CREATE TABLE run (fingerprint TEXT, files TEXT, digests TEXT, notes TEXT);
 CREATE TABLE chunks (chunk INTEGER PRIMARY KEY, texts TEXT);
 CREATE TABLE pieces (
-    piece INTEGER PRIMARY KEY, family TEXT, member TEXT, chunk INTEGER, size INTEGER, names TEXT, numbers BLOB
+    piece INTEGER PRIMARY KEY, family TEXT, label TEXT, chunk INTEGER, size INTEGER, names TEXT, numbers BLOB
 );
 CREATE TABLE results (piece INTEGER PRIMARY KEY, figures BLOB, problems TEXT, notes TEXT);
+CREATE TABLE flows (piece INTEGER PRIMARY KEY, flows TEXT);
 """
-_MOST_MEMBERS, _MOST_ROWS = 24, 60_000
+PLACE = "place"
+# The rows at which a task ends: where the rules change, where only the clock does, and anywhere.
+_ENOUGH_ROWS, _PLAN_ROWS, _MOST_ROWS = 500, 2_000, 60_000
+
+
+class Piece(NamedTuple):
+    """`rules` and `clock` are the family's labels. The numbers include each row's place in its chunk."""
+
+    family: str
+    rules: float
+    clock: float
+    numbers: Mapping[str, Array]
 
 
 @attrs.frozen(eq=False)
 class Task:
     family: str
-    members: Sequence[Member]
-    pieces: Sequence[Sequence[tuple[int, int]]]  # for each member, its pieces and their sizes
+    numbers: Mapping[str, Array]
+    pieces: Sequence[tuple[int, int]]  # each with its size
 
     @property
     def size(self) -> int:
-        return sum(size for own in self.pieces for _, size in own)
+        return sum(size for _, size in self.pieces)
+
+
+def _cut(pieces: Iterable[tuple[str, str, int, int]]) -> list[list[tuple[int, int]]]:
+    """One family's pieces, task by task."""
+    tasks: list[list[tuple[int, int]]] = []
+    rows, last = 0, None
+    for label, piece, size in sorted((json.loads(label), piece, size) for _, label, piece, size in pieces):
+        if not last or rows >= (_MOST_ROWS if label == last else _PLAN_ROWS if label[0] == last[0] else _ENOUGH_ROWS):
+            tasks.append([])
+            rows = 0
+        tasks[-1].append((piece, size))
+        rows, last = rows + size, label
+    return tasks
 
 
 def _within(rows: Sequence[int], first: int, size: int) -> list[int]:
-    """Those of a member's sorted rows that lie in one piece, counted from its start."""
+    """Those of a task's sorted rows that lie in one piece, counted from its start."""
     return [row - first for row in rows[bisect.bisect_left(rows, first) : bisect.bisect_left(rows, first + size)]]
 
 
 class Store:
-    def __init__(self, path: Path, fingerprint: str) -> None:
+    def __init__(self, path: Path, fingerprint: str, figures: Sequence[str] = ()) -> None:
         """Open the work file.
 
         `resumed` says whether it holds all the rows of a run with the same inputs. If not, `dropped` may say why
         the file that was there is of no use.
         """
-        self._fingerprint = fingerprint
+        self._fingerprint, self._figures = fingerprint, figures
         self._database = Database(path, _SCHEMA)
         self._piece_numbers = itertools.count(1)
         earlier = self._database.query("SELECT fingerprint FROM run").fetchone()
@@ -83,19 +110,17 @@ class Store:
         """Give up the finished work, so that no later run resumes from it."""
         self.finished_rows = 0
 
-    def add_chunk(self, chunk: int, texts: Any, pieces: Mapping[tuple[str, str], list[dict[str, float]]]) -> None:
-        """Each row's numbers include "place", its place in the chunk."""
+    def add_chunk(self, chunk: int, texts: Any, pieces: Iterable[Piece]) -> None:
         self._database.insert("chunks", chunk, json.dumps(texts))
-        for (family, member), rows in pieces.items():
-            names = sorted(set().union(*rows))
-            numbers = np.array([[row.get(name, np.nan) for row in rows] for name in names], dtype=float)
-            entry = (family, member, chunk, len(rows), json.dumps(names), numbers.tobytes())
-            self._database.insert("pieces", next(self._piece_numbers), *entry)
+        for family, rules, clock, numbers in pieces:
+            table = np.array(list(numbers.values()), dtype=float)
+            entry = (family, json.dumps([rules, clock]), chunk, table.shape[1], json.dumps(list(numbers)))
+            self._database.insert("pieces", next(self._piece_numbers), *entry, table.tobytes())
 
     def seal(self, files: Iterable[Path], notes: Sequence[str]) -> None:
         """Mark the rows as complete, with the data files that they need and the notes made in reading them."""
         names = sorted(set(map(str, files)))
-        self._database.query("CREATE INDEX by_group ON pieces (family, member, chunk, size)")
+        self._database.query("CREATE INDEX by_group ON pieces (family, label, size)")
         self._database.query("CREATE INDEX by_chunk ON pieces (chunk)")
         self._database.insert("run", self._fingerprint, *map(json.dumps, (names, digests(names), notes)))
         self._database.commit()
@@ -118,63 +143,67 @@ class Store:
     def placed_rows(self) -> int:
         return self._sum("SELECT SUM(size) FROM pieces WHERE chunk >= 0")
 
-    def groups(self) -> int:
-        return self._sum("SELECT COUNT(*) FROM (SELECT DISTINCT family, member FROM pieces)")
+    def families(self) -> int:
+        return self._sum("SELECT COUNT(DISTINCT family) FROM pieces")
 
     def waiting_tasks(self) -> Iterator[Task]:
-        """Tasks are cut from all the pieces, finished or not, so they are the same however often a run is resumed."""
-        listed = self._database.query("SELECT family, member, piece, size FROM pieces ORDER BY family, member, chunk")
-        for family, pieces in itertools.groupby(listed, key=lambda piece: piece[0]):
-            members: dict[str, list[tuple[int, int]]] = {}
-            rows = 0
-            for _, member, piece, size in pieces:
-                new = member not in members
-                if rows >= (_MOST_ROWS if new else 2 * _MOST_ROWS) or (new and len(members) == _MOST_MEMBERS):
-                    yield from self._unless_finished(family, members)
-                    members, rows = {}, 0
-                members.setdefault(member, []).append((piece, size))
-                rows += size
-            yield from self._unless_finished(family, members)
+        """Tasks are cut from all the pieces, finished or not, so they are the same however often a run is resumed.
 
-    def _unless_finished(self, family: str, members: Mapping[str, list[tuple[int, int]]]) -> Iterator[Task]:
-        first = next(iter(members.values()))[0][0]
-        if not self._database.query("SELECT 1 FROM results WHERE piece = ?", first).fetchall():
-            yield Task(family, [self._member(name, pieces) for name, pieces in members.items()], list(members.values()))
+        Families differ tenfold in cost, so each is spread evenly over the run, and the rows done tell the time left.
+        """
+        listed = self._database.query("SELECT family, label, piece, size FROM pieces ORDER BY family")
+        turns = []
+        for _, own in itertools.groupby(listed, key=lambda piece: piece[0]):
+            tasks = _cut(own)
+            random.Random(0).shuffle(tasks)
+            turns += [((place + 0.5) / len(tasks), -sum(n for _, n in task), task) for place, task in enumerate(tasks)]
+        for _, _, pieces in sorted(turns):
+            if not self._database.query("SELECT 1 FROM results WHERE piece = ?", first := pieces[0][0]).fetchall():
+                (family,) = self._database.query("SELECT family FROM pieces WHERE piece = ?", first).fetchone()
+                yield Task(family, self._joined(pieces), pieces)
 
     def _numbers(self, piece: int) -> dict[str, Array]:
         query = "SELECT names, numbers, size FROM pieces WHERE piece = ?"
         names, numbers, size = self._database.query(query, piece).fetchone()
         return dict(zip(json.loads(names), np.frombuffer(numbers).reshape(-1, size), strict=True))
 
-    def _member(self, mortality: str, pieces: Sequence[tuple[int, int]]) -> Member:
+    def _joined(self, pieces: Sequence[tuple[int, int]]) -> dict[str, Array]:
         parts = [self._numbers(piece) for piece, _ in pieces]
-        names = sorted(set().union(*parts) - {"place"})
-        return Member(mortality, {n: np.concatenate([p.get(n, np.nan * p["place"]) for p in parts]) for n in names})
+        names = sorted(set().union(*parts) - {PLACE})
+        return {name: np.concatenate([part.get(name, np.nan * part[PLACE]) for part in parts]) for name in names}
 
-    def finish(self, task: Task, results: Sequence[Valued]) -> None:
-        finished = 0
-        for pieces, valued in zip(task.pieces, results, strict=True):
-            first, noted = 0, [(note, sorted(rows)) for note, rows in valued.notes.items()]
-            for piece, size in pieces:
-                problems = [
-                    (row, valued.problems[first + row]) for row in range(size) if first + row in valued.problems
-                ]
-                notes = {note: own for note, rows in noted if (own := _within(rows, first, size))}
-                figures = valued.figures[:, first : first + size].tobytes()
-                self._database.insert("results", piece, figures, json.dumps(problems), json.dumps(notes))
-                first += size
-                if self._database.query("SELECT chunk FROM pieces WHERE piece = ?", piece).fetchone()[0] >= 0:
-                    finished += size
+    def finish(self, task: Task, valued: Valued) -> None:
+        finished = first = 0
+        refused = sorted(valued.problems)
+        noted: dict[int, dict[str, list[int]]] = {}
+        starts = [0, *itertools.accumulate(size for _, size in task.pieces)]
+        for note, rows in valued.notes.items():
+            for row in rows:
+                start = starts[bisect.bisect(starts, row) - 1]
+                noted.setdefault(start, {}).setdefault(note, []).append(row - start)
+        for piece, size in task.pieces:
+            problems = [(row, valued.problems[first + row]) for row in _within(refused, first, size)]
+            figures = valued.figures[:, first : first + size].tobytes()
+            self._database.insert("results", piece, figures, json.dumps(problems), json.dumps(noted.get(first, {})))
+            first += size
+            if self._database.query("SELECT chunk FROM pieces WHERE piece = ?", piece).fetchone()[0] >= 0:
+                finished += size
+        if valued.flows:
+            self._database.insert("flows", task.pieces[0][0], json.dumps(list(valued.flows.items())))
         self._database.commit()
         self.finished_rows += finished
 
+    def flows(self) -> Flows:
+        total: Flows = {}
+        for (flows,) in self._database.query("SELECT flows FROM flows ORDER BY piece"):
+            add_flows(total, dict(json.loads(flows)))
+        return total
+
     def has(self, figure: str) -> bool:
         """Whether any row has that figure."""
-        found = (
-            np.frombuffer(blob).reshape(len(FIGURES), -1)
-            for (blob,) in self._database.query("SELECT figures FROM results")
-        )
-        return any(np.isfinite(figures[FIGURES.index(figure)]).any() for figures in found)
+        blobs = self._database.query("SELECT figures FROM results")
+        found = (np.frombuffer(blob).reshape(len(self._figures), -1) for (blob,) in blobs)
+        return any(np.isfinite(figures[self._figures.index(figure)]).any() for figures in found)
 
     def chunks(self) -> list[int]:
         return [chunk for (chunk,) in self._database.query("SELECT chunk FROM chunks WHERE chunk >= 0 ORDER BY chunk")]
@@ -185,17 +214,17 @@ class Store:
         Among the texts, "notes" lists each note with the place of the first row that has it, and how many do.
         """
         texts = json.loads(self._database.query("SELECT texts FROM chunks WHERE chunk = ?", chunk).fetchone()[0])
-        figures = np.full((len(FIGURES) + 1, len(texts["problem"])), np.nan)
+        figures = np.full((len(self._figures) + 1, len(texts["problem"])), np.nan)
         query = "SELECT piece, figures, problems, notes FROM pieces JOIN results USING (piece) WHERE chunk = ?"
         texts["notes"] = []
         for piece, found, problems, notes in self._database.query(query, chunk):
             numbers = self._numbers(piece)
-            places = numbers["place"].astype(int)
+            places = numbers[PLACE].astype(int)
             figures[:-1, places], figures[-1, places] = (
-                np.frombuffer(found).reshape(len(FIGURES), -1),
+                np.frombuffer(found).reshape(len(self._figures), -1),
                 numbers["premium"],
             )
             for row, problem in json.loads(problems):
                 texts["problem"][places[row]] = problem
             texts["notes"] += [(int(places[rows[0]]), note, len(rows)) for note, rows in json.loads(notes).items()]
-        return texts, dict(zip((*FIGURES, "premium"), figures, strict=True))
+        return texts, dict(zip((*self._figures, "premium"), figures, strict=True))

@@ -1,195 +1,197 @@
-"""A task: some members of one family, valued together. It runs alike on a local core and on a Dask worker."""
+"""A task: some rows of one family, valued together. It runs alike on a local core and on a Dask worker."""
 
-import json
+import contextlib
+import functools
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
-from gmwb_core import Array, Case, InputError, Policy, Solver, load_case
-from gmwb_core.numerics import GridSolver, model_slope, one_core, resolve, scales_with_premium, single_threaded_blas
+from gmwb_core import Array, InputError, Policy, Solver
+from gmwb_core.numerics import (
+    Family,
+    InsurerLedger,
+    Ledger,
+    TooLargeError,
+    model_slope,
+    one_core,
+    prepare,
+    resolve,
+    scales_with_premium,
+    single_threaded_blas,
+    stand_in_for,
+    why_unusable,
+)
 
-from ._grouping import UNIT_PREMIUM, scaled
+from ._flows import Flows, add_flows, flows_of
+from ._grouping import UNIT_PREMIUM
+from ._rows import GROUP, Job, Rows
+from ._sifting import Sifting
 
-FIGURES = ("value", "error", "delta", "net_liability", "policyholder_value", "vega", "rho", "tolerance")
 # Up to this many policies are valued faster one by one, as each then needs only the states that it can reach.
-_FEW = 3
-# The share of a policy's size past which an error makes its value useless, as for a single case.
-_USELESS_ERROR = 0.25
-
-
-@attrs.frozen(eq=False)
-class Job:
-    """What every task of a run shares."""
-
-    case: Case
-    folder: Path
-    money: frozenset[str]
-    greeks: tuple[str, ...]
-
-
-@attrs.frozen(eq=False)
-class Member:
-    mortality: str
-    numbers: Mapping[str, Array]  # "premium" and the keys of [state]; NaN where a row has none
+_FEW = 5
 
 
 @attrs.frozen(eq=False)
 class Valued:
-    """A member's figures, laid out [figure, row], its rows' problems, and each note with the rows that have it."""
+    """Figures, laid out [figure, row], the rows' problems, each note with the rows that have it, and cash flows."""
 
     figures: Array
     problems: dict[int, str]
     notes: dict[str, list[int]]
+    flows: Flows
 
 
-def run_task(job: Job, family: str, members: Sequence[Member]) -> list[Valued]:
+def run_task(job: Job, family: str, numbers: Mapping[str, Array]) -> Valued:
     with one_core(), single_threaded_blas():
-        groups = [_Group(job, json.loads(family) | json.loads(member.mortality), member) for member in members]
-        sets: dict[tuple[float, float | None], list[tuple[_Group, Array]]] = {}
-        for group in groups:
-            for label, rows in group.sets():
-                sets.setdefault(label, []).append((group, rows))
-        for (premium, _), parts in sets.items():
-            _value_set(premium, parts)
-    return [group.valued for group in groups]
+        base = _Valuation(Rows(job, family, numbers))
+        base.run(np.ones(len(base.rows), dtype=bool))
+        plain = Job(job.case, job.folder, job.money)
+        for shock in job.shocks:
+            if not shock.moves_only_account:
+                shocked = _Valuation(Rows(plain, family, numbers, shock))
+                shocked.run(base.valued(), base.solvers)
+                base.figures[shock.column][:] = shocked.figures["net_liability"] - base.figures["net_liability"]
+                for row, problem in shocked.problems.items():
+                    base.refuse(row, f"book.shocks.{shock.name}: {problem}")
+        flows = base.cash_flows(numbers[GROUP].astype(int)) if job.cash_flows else {}
+    notes = {note: own for note, rows in base.notes.items() if (own := sorted(set(rows) - base.problems.keys()))}
+    return Valued(base.table, base.problems, notes, flows)
 
 
-class _Group:
-    """One member's rows."""
+class _Valuation:
+    def __init__(self, rows: Rows) -> None:
+        self.rows, self.job = rows, rows.job
+        self.table = np.full((len(self.job.figures), len(rows)), np.nan)
+        self.figures = dict(zip(self.job.figures, self.table, strict=True))
+        self.problems: dict[int, str] = {}
+        self.notes: dict[str, list[int]] = {}
+        self.solvers: dict[float, Solver] = {}  # the stand-ins, by the premium that a set was valued at
+        self._moves = [shock for shock in self.job.shocks if shock.moves_only_account]
+        self._sets: list[tuple[Solver, Policy, Array]] = []
 
-    def __init__(self, job: Job, terms: dict[str, Any], member: Member) -> None:
-        self.job, self._terms, self.numbers = job, terms, member.numbers
-        self.premiums = member.numbers["premium"]
-        self.valued = Valued(np.full((len(FIGURES), len(self.premiums)), np.nan), {}, {})
-        self.times = np.nan_to_num(member.numbers.get("time", 0 * self.premiums))
+    def valued(self) -> Array:
+        return np.isfinite(self.figures["value"])
 
-    def resolve(self, premium: float, state: Mapping[str, float]) -> tuple[Solver, Policy]:
-        keys = {"contract.premium": premium, "state": dict(state)}
-        for name, entry in self._terms.items():
-            keys[name] = scaled(entry, premium / UNIT_PREMIUM) if name in self.job.money else entry
-            if name.endswith(".file"):
-                keys[name] = self.job.folder / str(entry)
-        return resolve(load_case(self.job.case, keys))
+    def refuse(self, row: int, problem: str) -> None:
+        self.problems[row], self.table[:, row] = problem, np.nan
 
-    def _own_state(self, row: int) -> dict[str, float]:
-        given = ((name, float(levels[row])) for name, levels in self.numbers.items() if name != "premium")
-        return {name: level for name, level in given if not np.isnan(level)}
+    def run(self, wanted: Array, stand_ins: Mapping[float, Solver] | None = None) -> None:
+        """A shock is given the `stand_ins` of the base, so that its change is not one of method."""
+        self.solvers.update(stand_ins or {})
+        if wanted.sum() > _FEW and (template := self.rows.template()):
+            row, solver, policy = template
+            sifting = Sifting(self.rows, policy)
+            for own, places in self._by_premium(row, policy, np.flatnonzero(wanted & sifting.sound)):
+                with contextlib.suppress(InputError):  # what is too large for all may do for each
+                    self._together(solver, own, places)
+            valued = self.valued().tolist()
+            for note, places in sifting.notes().items():
+                self.notes.setdefault(note, []).extend(place for place in places if valued[place])
+        for row in np.flatnonzero(wanted & ~self.valued()).tolist():
+            try:
+                self._alone(row)
+            except InputError as error:
+                self.refuse(row, str(error))
 
-    def sets(self) -> Iterator[tuple[tuple[float, float | None], Array]]:
-        """Rows that can share an induction, by the premium and time to run it at. The others are valued at once."""
-        alone = np.ones(len(self.premiums), dtype=bool)
+    def _by_premium(self, row: int, policy: Policy, places: Array) -> Iterator[tuple[Policy, Array]]:
+        """All rows at the unit premium if the rules scale, or else those of each premium at their own."""
+        if len(places) <= _FEW:
+            return
+        premiums = self.rows.premiums[places]
+        low, high = premiums.min(), premiums.max()
+        # At most ten times apart, as a cap may bind anywhere between.
+        trials = np.geomspace(low, high, int(np.ceil(np.log10(high / low))) + 1).tolist()
+        scales = False
+        with contextlib.suppress(InputError):
+            others = (resolve(self.rows.case(row, size))[1] for size in trials if size != UNIT_PREMIUM)
+            scales = all(scales_with_premium(policy, other) for other in others)
+        if scales:
+            yield policy, places
+            return
+        sizes, counts = np.unique(premiums, return_counts=True)
+        for size in sizes[counts > _FEW].tolist():
+            with contextlib.suppress(InputError):
+                yield resolve(self.rows.case(row, size))[1], places[premiums == size]
+
+    def _together(self, solver: Solver, policy: Policy, places: Array) -> None:
+        family, premium = self.rows.family(policy, places), policy.contract.premium
+        moves = [shock.account - 1 for shock in self._moves]
+        asked = (family, InsurerLedger if self.job.parts else Ledger, self.job.greeks, moves)
+        free = not policy.case.solver and not policy.behaviour.optimises
+        used = self.solvers.get(premium, solver) if free else solver
         try:
-            solver, policy = self.resolve(UNIT_PREMIUM, {})
-            if len(alone) > _FEW and isinstance(solver, GridSolver) and not policy.continuous:
-                alone = ~self._ordinary(policy)
-                scales = all(scales_with_premium(policy, self.resolve(size, {})[1]) for size in self._trial_premiums())
-                premiums = np.where(scales, UNIT_PREMIUM, self.premiums)
-                # Two lives are both alive at the policy's own time, so rows of other times die at other rates.
-                two_lives = policy.case.mortality is not None and policy.case.mortality.partner is not None
-                steady = policy.model.steady(policy.horizon) and not two_lives
-                labels = np.column_stack([premiums, self.times * (not steady)])
-                for premium, time in np.unique(labels[~alone], axis=0).tolist():
-                    rows = np.flatnonzero(~alone & (labels[:, 0] == premium) & (labels[:, 1] == time))
-                    if len(rows) > _FEW:
-                        yield (premium, None if steady else time), rows
-                    else:
-                        alone[rows] = True
-        except InputError:
-            pass  # each row gets its own message below
-        for row in np.flatnonzero(alone).tolist():
-            self.value_alone(row)
-
-    def _trial_premiums(self) -> list[float]:
-        """From the least premium to the greatest, at most ten times apart, as a cap may bind anywhere between."""
-        low, high = self.premiums.min(), self.premiums.max()
-        return np.geomspace(low, high, int(np.ceil(np.log10(high / low))) + 1).tolist()
-
-    def _ordinary(self, policy: Policy) -> Array:
-        """The rows with no doubt about their state. Any other goes through the checks of a single case."""
-        ordinary = (self.times >= 0) & (self.times < policy.horizon - 1e-5)
-        known_until = {"account": 0.0} | {name: variable.known_until for name, variable in policy.variables.items()}
-        for name in (set(self.numbers) | set(known_until)) - {"premium", "time"}:
-            levels = self.numbers.get(name, np.nan * self.premiums)
-            missing = np.isnan(levels)
-            if name not in known_until:
-                ordinary &= missing
-                continue
-            fine = (levels > 0 if name == policy.anchor else levels >= 0) & (levels <= 20 * self.premiums)
-            fine = policy.listed[name].admits(levels) if name in policy.listed else fine
-            ordinary &= np.where(missing, (self.times == 0) | (self.times < known_until[name] - 1e-5), fine)
-        return ordinary
-
-    def states(self, policy: Policy, rows: Array) -> dict[str, Array]:
-        """Those rows' states at the policy's premium."""
-        states = {"time": self.times[rows]}
-        for name, initial in policy.state.items():
-            levels = self.numbers.get(name, np.nan * self.premiums)[rows]
-            levels = levels if name in policy.listed else levels * policy.contract.premium / self.premiums[rows]
-            states[name] = np.where(np.isnan(levels), initial, levels)
-        return states
-
-    def value_alone(self, row: int) -> None:
-        try:
-            solver, policy = self.resolve(float(self.premiums[row]), self._own_state(row))
-            valuer, fee = solver.prepare(policy), policy.contract.fee
-            solution = valuer.solve(fee)
-            figures = {**solution.figures, "error": solution.error, "tolerance": solution.tolerance}
-            figures["delta"] = valuer.delta_gamma(fee)[0]
-            for name in self.job.greeks:
-                figures[name] = model_slope(policy.model, name, lambda model: valuer.revalue(fee, model))
-        except InputError as error:
-            self.valued.problems[row] = str(error)
-        else:
-            self.record(np.array([row]), policy, policy.account, figures, solution.notes)
-
-    def record(
-        self, rows: Array, policy: Policy, accounts: Array, figures: Mapping[str, Any], notes: Sequence[str] = ()
-    ) -> None:
-        factor = self.premiums[rows] / policy.contract.premium
-        figures = {**figures, "net_liability": figures["value"] - accounts}
-        for place, name in enumerate(FIGURES):
-            if figures.get(name) is not None:
-                self.valued.figures[place, rows] = figures[name] * (1 if name == "delta" else factor)
-        found = dict(zip(FIGURES, self.valued.figures[:, rows], strict=True))
-        given = [
-            found[name] for name in ("value", "error", "delta", "policyholder_value") if figures.get(name) is not None
-        ]
-        finite: Array = np.isfinite(given).all(axis=0)
-        sizes = np.maximum(self.premiums[rows], accounts * factor)
-        refused = ~finite | (found["error"] > np.maximum(_USELESS_ERROR * sizes, found["tolerance"]))
-        for row, error, is_finite in zip(rows[refused].tolist(), found["error"][refused], finite[refused], strict=True):
-            self.valued.problems[row] = (
-                f"the solver found no usable value, as its error is {error:.3g}; "
-                "the policy is beyond its numerical range or its settings"
-                if is_finite
-                else "the solver found no finite value; the policy is beyond its numerical range"
+            found = used.value_family(*asked, if_quick=free and used is solver)
+        except TooLargeError:
+            if not free:
+                raise
+            used = self.solvers[premium] = stand_in_for(solver, policy) or solver
+            found = used.value_family(*asked)
+        if found is None:
+            return
+        # Rows that are the same to the last digit have the same paths, and so the same sampling error.
+        _, twin, counts = np.unique(np.asarray(family.seeds), return_inverse=True, return_counts=True)
+        self._record(places, premium, found | {"twins": counts[twin]})
+        places = places[self.valued()[places]]
+        self._sets.append((used, policy, places))
+        if used.kind != solver.kind:
+            note = (
+                f"Simulated by '{used.kind}', as the policies are too large for a grid. "
+                f'To insist on a grid, set solver.kind = "{solver.kind}".'
             )
-        self.valued.figures[:, rows[refused]] = np.nan
-        for note in dict.fromkeys((*policy.notes, *notes)):
-            self.valued.notes.setdefault(note, []).extend(rows[~refused].tolist())
+            self.notes.setdefault(note, []).extend(places.tolist())
 
+    def _alone(self, row: int) -> None:
+        valuer = prepare(self.rows.case(row))
+        policy, fee = valuer.policy, valuer.policy.contract.fee
+        solution = valuer.solve(fee)
+        found: dict[str, Any] = {**solution.figures, "error": solution.error, "tolerance": solution.tolerance}
+        found["delta"] = valuer.delta_gamma(fee)[0]
+        for greek in self.job.greeks:
+            found[str(greek)] = model_slope(policy.model, greek, functools.partial(valuer.revalue, fee))
+        # A large move may leave the grid that the policy has, so each gets its own.
+        moved = (policy.with_account(policy.account * shock.account) for shock in self._moves)
+        found["moved"] = [valuer.solver.prepare(other).solve(fee).value for other in moved]
+        if self.job.parts:
+            if (itemised := valuer.solver.prepare_with_ledger(policy, InsurerLedger)) is None:
+                raise InputError(f"solver.kind: '{valuer.solver.kind}' cannot keep the parts of this policy apart")
+            parts = itemised.solve(fee).figures
+            found |= {name: parts[name] for name in InsurerLedger.items}
+        if causes := self._record(np.array([row]), policy.contract.premium, found):
+            raise InputError(f"the solver {causes[0]}")
+        if self.job.cash_flows:
+            self._sets.append((valuer.solver, policy.evolve(state={}), np.array([row])))
+        for note in (*policy.notes, *solution.notes):
+            self.notes.setdefault(note, []).append(row)
 
-def _value_set(premium: float, parts: Sequence[tuple[_Group, Array]]) -> None:
-    earliest = min(float(group.times[rows].min()) for group, rows in parts)
-    try:
-        shared = []
-        for group, rows in parts:
-            solver, at_inception = group.resolve(premium, {})
-            policy = at_inception.evolve(state={**at_inception.state, "time": earliest})
-            shared.append((policy, group.states(policy, rows)))
-        assert isinstance(solver, GridSolver)
-        results = solver.value_states(shared, parts[0][0].job.greeks)
-    except InputError:
-        # Covering every state can be too large where a single policy is not.
-        for group, rows in parts:
-            for row in rows.tolist():
-                group.value_alone(row)
-        return
-    for (group, rows), (policy, states), figures in zip(parts, shared, results, strict=True):
-        group.record(rows, policy, states["account"], figures)
-        for row in rows.tolist():
-            if group.valued.problems.pop(row, None):  # a grid of its own may yet serve, as it would a single case
-                group.value_alone(row)
+    def _record(self, places: Array, premium: float, found: Mapping[str, Any]) -> Sequence[str]:
+        """Keep figures that were found at that premium. Gives the cause for each row that has no usable value."""
+        premiums, accounts = self.rows.premiums[places], self.rows.accounts[places]
+        factor = premiums / premium
+        own = {
+            name: found[name] * (np.ones(len(places)) if name in ("delta", "twins") else factor)
+            for name in self.figures
+            if found.get(name) is not None
+        }
+        own["net_liability"] = own["value"] - accounts
+        for shock, moved in zip(self._moves, found.get("moved", ()), strict=True):
+            own[shock.column] = moved * factor - accounts * shock.account - own["net_liability"]
+        finite = np.isfinite([levels for name, levels in own.items() if name != "tolerance"]).all(axis=0)
+        checks = (finite, own["error"], own["tolerance"], np.maximum(premiums, accounts))
+        causes = list(map(why_unusable, *(np.asarray(check).tolist() for check in checks)))
+        usable = np.array([cause is None for cause in causes])
+        for name, levels in own.items():
+            self.figures[name][places[usable]] = levels[usable]
+        return list(filter(None, causes))
+
+    def cash_flows(self, groups: Array) -> Flows:
+        """Those of the rows that have a value. A row in no group is only there to check the rounding."""
+        flows: Flows = {}
+        counted = self.valued() & (groups >= 0)
+        for solver, policy, members in self._sets:
+            if len(places := members[counted[members]]):
+                family: Family = self.rows.family(policy, places)
+                weights = self.rows.premiums[places] / policy.contract.premium
+                add_flows(flows, flows_of(solver, family, weights, groups[places]))
+        return flows

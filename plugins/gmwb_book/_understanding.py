@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,16 +18,18 @@ from ._grouping import Grouper
 from ._keys import key_units
 from ._listing import read_records
 from ._notes import bounded
+from ._rows import Job, Rows
 from ._screening import screen
 from ._settings import BookSettings
-from ._tasks import Job, Member, _Group
+from ._shocks import read_shocks
 
 
 def understood(source: Path, policies: Path | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
     tables, folder = read_tables(source, overrides)
     case = load_for_list(source, overrides, tables) if policies else load_case(source, overrides)
     settings = read_component(BookSettings, tables.get("book", {}), folder)
-    grouper = Grouper(case, settings)
+    grouper = Grouper(case, settings, folder.absolute())
+    read_shocks(case, settings)
     try:
         record = _of_case(case)
     except InputError as error:
@@ -59,10 +60,8 @@ def understood(source: Path, policies: Path | None, overrides: Mapping[str, Any]
 def _notes_of_row(job: Job, grouper: Grouper, keys: Mapping[str, Any]) -> tuple[str, ...]:
     """Resolve a row by the steps that a book takes."""
     placed = grouper.place(keys)
-    premium = placed.numbers.pop("premium")
-    terms = json.loads(placed.family) | json.loads(placed.member)
-    group = _Group(job, terms, Member(placed.member, {"premium": np.array([premium])}))
-    return group.resolve(premium, placed.numbers)[1].notes
+    numbers = {name: np.array([level], dtype=float) for name, level in placed.numbers.items()}
+    return Rows(job, placed.family, numbers).resolve(0)[1].notes
 
 
 def _of_case(case: Case) -> dict[str, Any]:

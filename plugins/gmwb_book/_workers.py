@@ -15,8 +15,9 @@ from gmwb_core import default_registry
 from gmwb_core.numerics import core_count
 
 from ._cluster import cluster_at
+from ._rows import Job
 from ._store import Task
-from ._tasks import Job, Valued, run_task
+from ._tasks import Valued, run_task
 
 _GROUPS_FOR_PROCESSES = 40
 _POLL_SECONDS = 1.0
@@ -28,9 +29,9 @@ class _Local(NamedTuple):
 
 
 @contextlib.contextmanager
-def _local(groups: int) -> Iterator[_Local]:
+def _local(work: int) -> Iterator[_Local]:
     """Processes scale better than threads, but take a second to start and know only the installed plugins."""
-    if groups < _GROUPS_FOR_PROCESSES or core_count() < 2 or not default_registry().from_plugins_alone:
+    if work < _GROUPS_FOR_PROCESSES or core_count() < 2 or not default_registry().from_plugins_alone:
         threads = concurrent.futures.ThreadPoolExecutor(core_count())
         try:
             yield _Local(threads.submit)
@@ -66,23 +67,23 @@ def _end_with(parent: int) -> None:
 def run_tasks(
     job: Job,
     tasks: Iterator[Task],
-    groups: int,
+    work: int,
     scheduler: str | None,
     files: Sequence[Path],
-    finish: Callable[[Task, list[Valued]], None],
+    finish: Callable[[Task, Valued], None],
 ) -> None:
     """Keep every worker busy with few tasks in memory. Dask itself runs a lost worker's tasks again.
 
-    `files` are the data files that the tasks read.
+    `work` is about how many single valuations they amount to, and `files` are the data files that the tasks read.
     """
     if (first := next(tasks, None)) is None:
         return  # a run that has only its results left to write needs no cluster
     tasks = itertools.chain([first], tasks)
-    with cluster_at(scheduler, files) if scheduler else _local(groups) as workers:
+    with cluster_at(scheduler, files) if scheduler else _local(work) as workers:
         running: dict[concurrent.futures.Future[Any], Task] = {}
         while True:
             for task in itertools.islice(tasks, max(2 * workers.capacity() - len(running), 0)):
-                running[workers.submit(run_task, job, task.family, task.members)] = task
+                running[workers.submit(run_task, job, task.family, task.numbers)] = task
             if not running:
                 return
             done, _ = concurrent.futures.wait(running, _POLL_SECONDS, concurrent.futures.FIRST_COMPLETED)
