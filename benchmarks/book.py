@@ -1,100 +1,78 @@
-"""A generated book: python benchmarks/book.py [ROWS ...]"""
+"""Generated books: python benchmarks/book.py [KIND ...] [ROWS ...]
+
+Books of up to 1,000 rows are also timed one row after another.
+"""
 
 import contextlib
 import csv
+import itertools
 import json
-import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
-import numpy as np
+import extracts
 import psutil
 
 import gmwb_core
+from gmwb_book import BookSettings
+from gmwb_book._listing import read_records
 
-CASE = {
-    "contract": {"maturity": 10, "penalty": 0.08, "fee": 0.012},
-    "mortality": {"age": 60, "table": 2585},
-    "model": {
-        "kind": "heston",
-        "rate": 0.04,
-        "variance": 0.04,
-        "long_variance": 0.04,
-        "mean_reversion": 1.0,
-        "variance_volatility": 0.3,
-        "correlation": -0.5,
-    },
-    "behaviour": {"kind": "optimal"},
-}
-# Fee, penalty, surrender and death benefit of five products; with five terms and twenty ages, 500 combinations.
-PRODUCTS = [
-    (0.008, 0.10, False, False),
-    (0.012, 0.08, False, True),
-    (0.015, 0.06, True, False),
-    (0.010, 0.07, True, True),
-    (0.020, 0.05, False, True),
-]
-TERMS, AGES = (10, 12, 15, 18, 20), range(50, 70)
-KEYS = ["contract.fee", "contract.penalty", "riders.surrender", "riders.death-benefit", "contract.maturity"]
-KEYS += ["mortality.age", "contract.premium", "state.time", "state.account", "state.benefit"]
-SAMPLE = 200
+SAMPLE, SMALL = 200, 1_000
+SIZES = {kind: 40_000 if kind == "gan-valdez" else 100_000 for kind in extracts.KINDS}
 
 
-def policies(rows: int):
-    """Policies issued monthly, whose holders have taken anything from none to all of their guaranteed amounts."""
-    generator = np.random.default_rng(0)
-    for _ in range(rows):
-        product, term, age = (choices[generator.integers(len(choices))] for choices in (PRODUCTS, TERMS, AGES))
-        premium, time = round(generator.uniform(2e4, 5e5), 2), int(generator.integers(12 * term)) / 12
-        benefit = premium * (1 - int(time) / term * min(generator.uniform(0, 1.5), 1))
-        account = benefit * generator.lognormal(0, 0.15 * time**0.5) * (generator.random() > 0.03)
-        yield [*product, term, age, premium, time, round(account, 2), round(benefit, 2)]
-
-
-def measure(rows: int) -> dict:
-    """Time and peak memory of the whole command, and a sample's gaps to single valuations at fine accuracy."""
-    with tempfile.TemporaryDirectory() as name:
-        case, listing, out = (Path(name, file) for file in ("case.json", "policies.csv", "results.csv"))
-        case.write_text(json.dumps(CASE))
-        sampled = {}
-        with listing.open("w", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(["id", *KEYS])
-            for number, row in enumerate(policies(rows)):
-                writer.writerow([number, *row])
-                if number % max(rows // SAMPLE, 1) == 0:
-                    sampled[str(number)] = dict(zip(KEYS, row, strict=True))
-        began = time.perf_counter()
-        command = [sys.executable, "-m", "gmwb_core", "book", case, listing, "--out", out]
-        process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+def _run(case: Path, listing: Path, out: Path) -> tuple[float, int, dict]:
+    """The whole command's seconds, the peak bytes of all its processes, and its totals."""
+    began = time.perf_counter()
+    command = [sys.executable, "-m", "gmwb_core", "book", case, listing, "--out", out, "--json"]
+    with tempfile.TemporaryFile() as printed:
+        process, peak = psutil.Popen(command, stdout=printed), 0
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, sum(own.memory_info().rss for own in [process, *process.children(recursive=True)]))
-            time.sleep(0.25)
-        seconds = time.perf_counter() - began
+            time.sleep(0.1)
         if process.returncode:
             raise SystemExit("gmwb book failed")
+        printed.seek(0)
+        return time.perf_counter() - began, peak, json.load(printed)["totals"]
+
+
+def measure(kind: str, rows: int, sample: int = SAMPLE) -> dict:
+    """Time and memory, errors per 100, and the first rows' gaps to single valuations at fine accuracy."""
+    with tempfile.TemporaryDirectory() as name:
+        case, listing = extracts.write(kind, rows, Path(name))
+        seconds, peak, totals = _run(case, listing, out := Path(name, "results.csv"))
+        base, settings = gmwb_core.load_case(case), BookSettings(**json.loads(case.read_text())["book"])
+        firsts, sizes, errors = [], 0.0, 0.0
         with out.open() as file:
-            results = [row for row in csv.DictReader(file) if row["id"] in sampled]
+            for record, row in zip(read_records(listing, base, settings, None), csv.DictReader(file), strict=True):
+                size = max(record.keys["contract.premium"], record.keys["state.account"]) / 100
+                sizes, errors = sizes + size, max(errors, float(row["error"]) / size)
+                if len(firsts) < SMALL:
+                    firsts.append((record.keys, size, float(row["value"]), float(row["error"])))
+    found = {"kind": kind, "rows": rows, "seconds": seconds, "megabytes": peak / 2**20}
+    found |= {"error": errors, "total_error": totals["error"] / sizes}
+    warnings.simplefilter("ignore", gmwb_core.AccuracyWarning)
+    if rows <= SMALL:
+        began = time.perf_counter()
+        for keys, *_ in firsts:
+            gmwb_core.value(gmwb_core.load_case(base, keys))
+        found["one_by_one"] = time.perf_counter() - began
     gaps, covered = [], 0
-    for row in results:
-        keys = sampled[row["id"]]
-        gap = abs(
-            float(row["value"]) - gmwb_core.value(gmwb_core.load_case(CASE, keys | {"solver.accuracy": "fine"})).value
-        )
-        gaps.append(100 * gap / keys["contract.premium"])
-        covered += gap <= float(row["error"])
-    return {
-        "rows": rows,
-        "seconds": seconds,
-        "megabytes": peak / 2**20,
-        "gap": max(gaps),
-        "covered": covered / len(gaps),
-    }
+    for keys, size, value, error in firsts[:sample]:
+        single = gmwb_core.value(gmwb_core.load_case(base, keys | {"solver.accuracy": "fine"}))
+        gaps.append(abs(value - single.value) / size)
+        covered += abs(value - single.value) <= error
+    return found | {"gap": max(gaps), "covered": covered / len(gaps)}
 
 
 if __name__ == "__main__":
-    for size in map(int, sys.argv[1:] or ["100000"]):
-        print(measure(size))
+    counts = [int(word) for word in sys.argv[1:] if word.isdecimal()]
+    kinds = [word for word in sys.argv[1:] if not word.isdecimal()] or extracts.KINDS
+    if not set(kinds) <= set(extracts.KINDS):
+        raise SystemExit(f"the kinds are {', '.join(extracts.KINDS)}")
+    for kind, count in itertools.product(kinds, counts or [None]):
+        print(measure(kind, count or SIZES[kind]), flush=True)

@@ -137,10 +137,13 @@ def scaling(write: bool) -> str:
 
 def books(write: bool) -> str:
     rows = [
-        [f"{x['rows']:,}", duration(x["seconds"]), f"{x['megabytes']:.0f} MB", f"{x['gap']:.2g}", f"{x['covered']:.0%}"]
-        for x in map(book.measure, (100_000, 1_000_000))
+        [x["kind"], f"{x['rows']:,}", duration(x["seconds"]), f"{x['megabytes']:.0f} MB"]
+        + [f"{x[name]:.2g}" for name in ("error", "total_error", "gap")]
+        + [f"{x['covered']:.0%}"]
+        for x in map(book.measure, book.SIZES, book.SIZES.values())
     ]
-    return markdown(["policies", "time", "peak memory", "largest gap per 100", "gaps within `error`"], rows)
+    errors = ["largest `error` per 100", "the total's", "largest gap per 100", "gaps within `error`"]
+    return markdown(["book", "policies", "time", "peak memory", *errors], rows)
 
 
 def main() -> None:

@@ -70,7 +70,7 @@ def _draw(path: Path, table: Mapping[str, list[Any]], form: str) -> None:
     figure = Figure(figsize=(8, 2.2 * len(COLUMNS)), layout="constrained")
     starts = [place for place, year in enumerate(table["year"]) if year == 1]
     for name, axes in zip(COLUMNS, figure.subplots(len(COLUMNS), sharex=True), strict=True):
-        for start, end in itertools.pairwise([*starts, None]):
+        for start, end in zip(starts, [*starts[1:], None], strict=False):
             label = table["group"][start].replace("$", r"\$") if "group" in table else _TOTAL
             axes.plot(table["year"][start:end], table[name][start:end], label=label, color=None if end else "black")
         axes.set_ylabel(name.replace("_", " "))

@@ -54,8 +54,8 @@ class Rows:
         self._smooth = {name: levels for name, levels in self._given.items() if not name.startswith("state.")}
         self.smooth = shock.on_numbers(self._smooth) if shock else self._smooth
         self.times = np.nan_to_num(self.state.get("time", 0 * self.premiums))
-        accounts = self.state.get("account", self.premiums)
-        self.accounts = np.where(np.isnan(accounts), self.premiums, accounts) * (shock.account if shock else 1)
+        given: Array = self.state.get("account", self.premiums)
+        self.accounts: Array = np.where(np.isnan(given), self.premiums, given) * (shock.account if shock else 1)
         if shock and shock.account != 1:
             self.state["account"] = self.accounts
 

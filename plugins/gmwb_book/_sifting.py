@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from gmwb_core import Array, InputError, Policy
+from gmwb_core import Array, Contract, InputError, Policy, Rider
 from gmwb_core.numerics import Family, smooth_keys
 
 from ._rows import Rows
@@ -34,7 +34,7 @@ class Sifting:
             self._sift_by_terms()
             self._sift_extremes()
 
-    def notes(self) -> dict[str, Sequence[int]]:
+    def notes(self) -> dict[str, list[int]]:
         """Each note with the rows that have it."""
         return {note: np.flatnonzero(having).tolist() for note, having in self._having.items()} | self._gained
 
@@ -94,7 +94,8 @@ class Sifting:
         terms = policy.horizon if ages is None else np.array([_term(policy, age) for age in ages.tolist()])
         fine = times < terms - _NEAR
         ages = mortality.contract_age if mortality and ages is None else ages
-        for part in (policy.contract, *policy.riders):
+        parts: tuple[Contract | Rider, ...] = (policy.contract, *policy.riders)
+        for part in parts:
             for _, at_fault, _ in part.unreachable(states, times, ages):
                 fine &= np.logical_not(at_fault)
         self.sound[places] = fine
@@ -102,6 +103,7 @@ class Sifting:
             usual = tuple(filter(None, [cover(policy.horizon)]))
             for run, notes in _runs(places[fine], (terms - times)[fine], lambda x: tuple(filter(None, [cover(x)]))):
                 self._renote(run, usual, notes)
+        states |= {name: variable.level_for(states[name]) for name, variable in policy.listed.items()}
         own, nexts = policy.behaviour.policy_notes(policy.state, policy.dates), family.next_dates(policy).tolist()
         for member, levels in enumerate(np.column_stack(list(states.values())).tolist()):
             if fine[member]:

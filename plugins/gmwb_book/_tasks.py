@@ -51,7 +51,7 @@ def run_task(job: Job, family: str, numbers: Mapping[str, Array]) -> Valued:
         for shock in job.shocks:
             if not shock.moves_only_account:
                 shocked = _Valuation(Rows(plain, family, numbers, shock))
-                shocked.run(base.valued(), base.solvers)
+                shocked.run(base.valued(), base.simulated)
                 base.figures[shock.column][:] = shocked.figures["net_liability"] - base.figures["net_liability"]
                 for row, problem in shocked.problems.items():
                     base.refuse(row, f"book.shocks.{shock.name}: {problem}")
@@ -67,7 +67,7 @@ class _Valuation:
         self.figures = dict(zip(self.job.figures, self.table, strict=True))
         self.problems: dict[int, str] = {}
         self.notes: dict[str, list[int]] = {}
-        self.solvers: dict[float, Solver] = {}  # the stand-ins, by the premium that a set was valued at
+        self.simulated = np.zeros(len(rows), dtype=bool)  # by a stand-in
         self._moves = [shock for shock in self.job.shocks if shock.moves_only_account]
         self._sets: list[tuple[Solver, Policy, Array]] = []
 
@@ -77,9 +77,9 @@ class _Valuation:
     def refuse(self, row: int, problem: str) -> None:
         self.problems[row], self.table[:, row] = problem, np.nan
 
-    def run(self, wanted: Array, stand_ins: Mapping[float, Solver] | None = None) -> None:
-        """A shock is given the `stand_ins` of the base, so that its change is not one of method."""
-        self.solvers.update(stand_ins or {})
+    def run(self, wanted: Array, simulated: Array = False) -> None:
+        """A shock is told which rows the base `simulated`, so that its change is not one of method."""
+        self.simulated |= simulated
         if wanted.sum() > _FEW and (template := self.rows.template()):
             row, solver, policy = template
             sifting = Sifting(self.rows, policy)
@@ -116,31 +116,36 @@ class _Valuation:
                 yield resolve(self.rows.case(row, size))[1], places[premiums == size]
 
     def _together(self, solver: Solver, policy: Policy, places: Array) -> None:
-        family, premium = self.rows.family(policy, places), policy.contract.premium
-        moves = [shock.account - 1 for shock in self._moves]
-        asked = (family, InsurerLedger if self.job.parts else Ledger, self.job.greeks, moves)
         free = not policy.case.solver and not policy.behaviour.optimises
-        used = self.solvers.get(premium, solver) if free else solver
+        if not (stand_in := stand_in_for(solver, policy) if free else None):
+            self._by_solver(solver, policy, places)
+            return
         try:
-            found = used.value_family(*asked, if_quick=free and used is solver)
+            self._by_solver(solver, policy, places[~self.simulated[places]], if_quick=True)
+            # Rows left to go alone would each be simulated, if one is, and that is faster side by side.
+            if len(left := places[~(self.simulated | self.valued())[places]]) > _FEW:
+                solver.prepare_if_quick(self.rows.resolve(left[self.rows.times[left].argmin()])[1])
         except TooLargeError:
-            if not free:
-                raise
-            used = self.solvers[premium] = stand_in_for(solver, policy) or solver
-            found = used.value_family(*asked)
+            self.simulated[places] |= ~self.valued()[places]
+        self._by_solver(stand_in, policy, places := places[self.simulated[places]])
+        note = (
+            f"Simulated by '{stand_in.kind}', as the policies are too large for a grid. "
+            f'To insist on a grid, set solver.kind = "{solver.kind}".'
+        )
+        self.notes.setdefault(note, []).extend(places[self.valued()[places]].tolist())
+
+    def _by_solver(self, solver: Solver, policy: Policy, places: Array, if_quick: bool = False) -> None:
+        if not len(places):
+            return
+        family, moves = self.rows.family(policy, places), [shock.account - 1 for shock in self._moves]
+        ledger = InsurerLedger if self.job.parts else Ledger
+        found = solver.value_family(family, ledger, self.job.greeks, moves, if_quick)
         if found is None:
             return
         # Rows that are the same to the last digit have the same paths, and so the same sampling error.
         _, twin, counts = np.unique(np.asarray(family.seeds), return_inverse=True, return_counts=True)
-        self._record(places, premium, found | {"twins": counts[twin]})
-        places = places[self.valued()[places]]
-        self._sets.append((used, policy, places))
-        if used.kind != solver.kind:
-            note = (
-                f"Simulated by '{used.kind}', as the policies are too large for a grid. "
-                f'To insist on a grid, set solver.kind = "{solver.kind}".'
-            )
-            self.notes.setdefault(note, []).extend(places.tolist())
+        self._record(places, policy.contract.premium, found | {"twins": counts[twin]})
+        self._sets.append((solver, policy, places[self.valued()[places]]))
 
     def _alone(self, row: int) -> None:
         valuer = prepare(self.rows.case(row))

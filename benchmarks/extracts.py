@@ -1,0 +1,151 @@
+"""Made-up books shaped like an insurer's extract: no two policies share their dates, charges or fund mix."""
+
+import csv
+import json
+import os
+import random
+from datetime import date, timedelta
+from pathlib import Path
+
+KINDS = ("term-rule", "term-optimal", "lifetime", "gan-valdez")
+TODAY = date(2025, 12, 31)
+CURVE = {
+    "kind": "zero-curve",
+    "times": [0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30],
+    "rates": [0.052, 0.051, 0.049, 0.045, 0.043, 0.042, 0.043, 0.044, 0.047, 0.045],
+}
+CHARGES = [0.07, 0.06, 0.05, 0.04, 0.03, 0.02, 0]
+LAPSES = {"kind": "rule", "lapse": [0.02] * 6 + [0.12, 0.06], "lapse_sensitivity": 1.0, "lapse_floor": 0.2}
+TERM_PLANS = {
+    "A": {"contract.maturity": 15, "contract.fee": 0.006},
+    "B": {"contract.maturity": 20, "contract.fee": 0.005},
+    "C": {"contract.maturity": 20, "contract.fee": 0.009, "riders.death-benefit": {}},
+}
+LIFETIME_PLANS = {
+    "level": {"contract.ages": [59, 65, 70, 75], "contract.rates": [0.04, 0.05, 0.055, 0.06], "contract.fee": 0.011},
+    "two-rates": {
+        "contract.ages": [59, 65, 70],
+        "contract.rates": [0.056, 0.0755, 0.078],
+        "contract.empty_rates": [0.03, 0.045, 0.045],
+        "contract.fee": 0.015,
+        "riders.step-up.until_age": 85,
+        "riders.step-up.relock": True,
+    },
+    "depleting": {
+        "contract.ages": [35, 65, 70, 75],
+        "contract.rates": [0.04, 0.0555, 0.0575, 0.0595],
+        "contract.fee": 0.0125,
+        "contract.depletes": True,
+        "riders.roll-up.resumes": True,
+        "riders.roll-up.restart_age": 81,
+    },
+}
+SEXES = {"M": {"mortality.table": 2585}, "F": {"mortality.table": 2586}}
+
+
+def base_case(kind: str) -> dict:
+    case = {
+        "contract": {"maturity": 20, "penalty": CHARGES},
+        "riders": {"surrender": {}},
+        "mortality": {"age": 60, "table": 2585},
+        "model": {"kind": "black-scholes", "rate": CURVE, "volatility": 0.16},
+        "behaviour": LAPSES,
+    }
+    if kind == "term-optimal":
+        case["model"] |= {"kind": "hull-white", "mean_reversion": 0.1, "rate_volatility": 0.01, "correlation": 0.1}
+        case["behaviour"] = {"kind": "optimal"}
+    if kind == "lifetime":
+        case["contract"] = {"kind": "lifetime", "rates": 0.05, "fee_base": "benefit", "penalty": CHARGES}
+        case["riders"] |= {"roll-up": {"rate": 0.06, "years": 10}, "step-up": {}}
+        case |= {"behaviour": LAPSES | {"start": 0.15, "start_age": 62}, "solver": {"accuracy": "fast"}}
+    return case
+
+
+def years(start: date, end: date) -> float:
+    def anniversary(year: int) -> date:
+        return date(year, 3, 1) - timedelta(1) if (start.month, start.day) == (2, 29) else start.replace(year=year)
+
+    year = end.year - (anniversary(end.year) > end)
+    return year - start.year + (end - anniversary(year)) / (anniversary(year + 1) - anniversary(year))
+
+
+def policy(kind: str, rng: random.Random) -> dict:
+    issued = TODAY - timedelta(rng.randint(1, 3650))
+    born = issued - timedelta(rng.randint(50 * 365, 75 * 365))
+    time, age, premium = years(issued, TODAY), years(born, issued), round(rng.lognormvariate(11.7, 0.6), 2)
+    plan = rng.choice(list(LIFETIME_PLANS if kind == "lifetime" else TERM_PLANS))
+    row = {
+        "plan": plan,
+        "sex": rng.choice("MF"),
+        "mortality.birth_date": born,
+        "contract.issue_date": issued,
+        "contract.premium": premium,
+        "contract.management_fee": round(rng.uniform(0.012, 0.024), 5),
+    }
+    if kind != "term-optimal":
+        row["model.volatility"] = round(rng.uniform(0.09, 0.19), 4)
+    if kind == "lifetime":
+        waited = rng.randint(1, 12)
+        started = waited <= time and age + waited >= 60
+        base = premium * rng.choice([1, rng.uniform(1, 1.4)])
+        benefit = income = base + 0.06 * base * min(rng.randint(0, int(time)), waited - 1 if started else 10)
+        if plan == "depleting" and started:
+            benefit *= 1 - 0.055 * (int(time) - waited + 1)
+        row |= {
+            "state.income_base": round(income, 2) if plan == "depleting" else "",
+            "state.income_age": int(age + waited) * started,
+            "state.roll_up_base": round(base, 2),
+            "state.roll_up_end": 0 if started and plan != "depleting" else 10,
+        }
+    else:
+        benefit = premium * (1 - rng.randint(0, int(time)) / TERM_PLANS[plan]["contract.maturity"])
+    return row | {"state.benefit": round(benefit, 2), "state.account": round(benefit * rng.uniform(0.3, 1.4), 2)}
+
+
+def _products(rng: random.Random) -> list[dict]:
+    """The withdrawal policies of Gan and Valdez's sample, or without it forty like them."""
+    kinds = {"WBRP": 0.0065, "WBRU": 0.0075, "WBSU": 0.0075, "DBWB": 0.009}
+    if folder := os.environ.get("GMWB_PUBLISHED_FILES"):
+        with Path(folder, "gan-valdez-inforce-190.csv").open(newline="", encoding="utf-8-sig") as file:
+            return [row for row in csv.DictReader(file) if row["productType"] in kinds]
+    shared = {"survivorShip": 1, "baseFee": 0.02, "wbWithdrawalRate": 0.05}
+    shared |= {f"FundFee{fund}": 0.003 + 0.0005 * fund for fund in range(1, 11)}
+    return [
+        shared
+        | {"productType": kind, "riderFee": fee, "rollUpRate": 0.05 * (kind == "WBRU"), "gbAmt": rng.uniform(5e4, 5e5)}
+        | {"gender": rng.choice("MF"), "issueDate": 0, "matDate": 365.25 * rng.randint(15, 29)}
+        for kind, fee in [*kinds.items()] * 10
+    ]
+
+
+def _gan_valdez_policy(product: dict, rng: random.Random) -> dict:
+    term = round((float(product["matDate"]) - float(product["issueDate"])) / 365.25)
+    issued = (TODAY - timedelta(rng.randint(31, 3650))).replace(day=1)
+    born = (issued - timedelta(rng.randint(35 * 365, 65 * 365))).replace(day=1)
+    balance = float(product["gbAmt"]) * (1 - 0.05 * int(years(issued, TODAY)))
+    mix, account = [rng.random() for _ in range(10)], balance * rng.uniform(0.3, 1.4)
+    funds = {f"FundValue{fund}": round(account * share / sum(mix), 2) for fund, share in enumerate(mix, 1)}
+    dates = {
+        "currentDate": TODAY,
+        "issueDate": issued,
+        "matDate": issued.replace(year=issued.year + term),
+        "birthDate": born,
+    }
+    return product | funds | dates | {"gmwbBalance": round(balance, 2)}
+
+
+def write(kind: str, count: int, folder: Path, seed: int = 1) -> tuple[Path, Path]:
+    """The case and the list of a book of that kind, which is one of KINDS."""
+    rng, case = random.Random(seed), base_case(kind)
+    if kind == "gan-valdez":
+        codes, products = {"gender": SEXES}, _products(rng)
+        rows = (_gan_valdez_policy(products[n % len(products)], rng) | {"recordID": n + 1} for n in range(count))
+    else:
+        codes = {"plan": LIFETIME_PLANS if kind == "lifetime" else TERM_PLANS, "sex": SEXES}
+        rows = ({"id": f"{n:07}", "state.date": TODAY} | policy(kind, rng) for n in range(count))
+    (folder / "case.json").write_text(json.dumps(case | {"book": {"codes": codes}}))
+    with (folder / "policies.csv").open("w", newline="") as file:
+        writer = csv.writer(file)
+        for number, row in enumerate(rows):
+            writer.writerows([row, row.values()][number > 0 :])
+    return folder / "case.json", folder / "policies.csv"
