@@ -1,8 +1,10 @@
 """Seeded random numbers for batches of paths, spread evenly where it matters most."""
 
+import abc
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +39,29 @@ def _point(dimensions: int, place: int) -> Array:
     return (point.T * 2**_BITS).astype(np.uint32) ^ (first.T * 2**_BITS).astype(np.uint32)
 
 
-class BatchDraws:
+class _Streams(abc.ABC):
+    """Serves each step's first normals from tables [step, path] that are made when first asked for."""
+
+    generator: "np.random.Generator"
+    size: int
+    _streams: list[Array]
+    _selected: Any
+    _calls: int
+
+    @abc.abstractmethod
+    def _stream(self, number: int) -> Array: ...
+
+    def normal(self) -> Array:
+        """One standard normal for each path."""
+        stream, self._calls = self._calls, self._calls + 1
+        if stream >= _STREAMS:
+            return self.generator.standard_normal(self.size)
+        if stream == len(self._streams):
+            self._streams.append(self._stream(stream))
+        return self._streams[stream][self._selected].ravel()
+
+
+class BatchDraws(_Streams):
     """The first two normals of each step come from a randomly shifted Sobol' net; any others are pseudo-random.
 
     The net's leading coordinates go to the principal components of each stream's Brownian path. The batches of one
@@ -52,22 +76,14 @@ class BatchDraws:
         shift = np.random.default_rng([seed, replicate]).integers(2**_BITS, size=(dimensions, 1), dtype=np.uint32)
         self._shift = shift ^ _point(dimensions, batch * size)
         self._streams: list[Array] = []
-        self._step, self._calls = -1, 0
+        self._selected, self._calls = -1, 0
         self._lots: Array = None
         # The batch on which checks are made that would slow down every one.
         self.first = replicate == batch == 0
 
     def next_step(self) -> None:
         """Move on to the next time step. Call it before each one, the first too."""
-        self._step, self._calls = self._step + 1, 0
-
-    def normal(self) -> Array:
-        stream, self._calls = self._calls, self._calls + 1
-        if stream >= _STREAMS:
-            return self.generator.standard_normal(self.size)
-        if stream == len(self._streams):
-            self._streams.append(self._stream(stream))
-        return self._streams[stream][self._step]
+        self._selected, self._calls = self._selected + 1, 0
 
     def chance(self, share: Array, total: Array) -> Array:
         """For each path, true with probability share / total.
@@ -112,7 +128,7 @@ def _spread(generator: "np.random.Generator", dimensions: Array, replicates: int
     return ((_net(_STREAMS * _MOST_COMPONENTS, points)[dimensions, None] ^ shift) + 0.5) / 2**_BITS
 
 
-class PolicyDraws:
+class PolicyDraws(_Streams):
     """Random numbers for a stretch of steps, over paths that run as [policy, replicate, point].
 
     They are spread as those of `BatchDraws` are. Each `stretch` of a path takes coordinates of its own from the net.
@@ -129,14 +145,6 @@ class PolicyDraws:
         self._selected, self._calls = (steps, policies), 0
         count = self._shape[0] if isinstance(policies, slice) else len(policies)
         self.size = (steps.stop - steps.start) * count * math.prod(self._shape[1:])
-
-    def normal(self) -> Array:
-        stream, self._calls = self._calls, self._calls + 1
-        if stream >= _STREAMS:
-            return self.generator.standard_normal(self.size)
-        if stream == len(self._streams):
-            self._streams.append(self._stream(stream))
-        return self._streams[stream][self._selected].ravel()
 
     def _stream(self, number: int) -> Array:
         from scipy.special import ndtri
