@@ -69,13 +69,17 @@ class Family:
         """One policy's numbers."""
         return {name: float(levels[member]) for name, levels in self.numbers.items()}
 
+    def part(self, role: str, numbers: Mapping[str, float]) -> Any:
+        """The contract, model or mortality with those numbers."""
+        return _with_numbers(getattr(self.policy.case, role), _within(numbers, role))
+
     def parts(self, numbers: Mapping[str, float], known: dict[Any, Any] | None = None) -> dict[str, Any]:
         """The contract, model and mortality with those numbers. `known` keeps them for another time."""
         parts, known = {}, {} if known is None else known
         for role in ("contract", "model", "mortality"):
             own = _within(numbers, role)
             if (label := (role, *own.items())) not in known:
-                known[label] = _with_numbers(getattr(self.policy.case, role), own)
+                known[label] = self.part(role, numbers)
             parts[role] = known[label]
         return parts
 

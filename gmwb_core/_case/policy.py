@@ -114,9 +114,15 @@ class Policy(Rulebook):
         interest = model.rate_integral(end) - model.rate_integral(max(end - years, 0.0))
         return self._period(years, date.period, interest, fee, model)
 
-    def period_from_today(self, date: Date, wait: float, fee: float, model: Model) -> Period:
-        """The time up to that date for a policy that is `wait` away from it today."""
-        return self._period(wait, date.period, model.rate_integral(wait) - model.rate_integral(0.0), fee, model)
+    def periods_from_today(self, index: int, waits: Sequence[float], fee: float, model: Model) -> list[Period]:
+        """The time up to the date of this index, were it each wait away.
+
+        Interest is exact at the policy's own first wait, and runs on from there at the mean rate of a first period.
+        That is exact on a flat rate; on a curve it leaves out the kinks, for those who interpolate between waits.
+        """
+        whole, own, now = self.dates[index].period, self.years_to(0), model.rate_integral(0.0)
+        exact, rate = model.rate_integral(own) - now, (model.rate_integral(whole) - now) / whole
+        return [self._period(wait, whole, exact + rate * (wait - own), fee, model) for wait in waits]
 
     def periods(self, fee: float, model: Model | None = None) -> list[Period]:
         """The `period` of every date."""

@@ -24,7 +24,7 @@ class _Watched:
 
     def __getattr__(self, name: str) -> Any:
         if name == "with_terms":  # it makes a copy, which reads every field
-            return functools.partial(Date.with_terms, self)
+            return functools.partial(Date.with_terms, cast(Date, self))
         answer = getattr(self._date, name)
         if not callable(answer):
             self._reads[name, None] = self.__dict__[name] = answer  # noted once; later reads find it at full speed

@@ -15,8 +15,8 @@ from .._case.family import groups_of
 from .._case.policy import Policy
 from .._parts.rules import INSTANT, Outcome
 from .grid import Grid
-from .induction import Induction
-from .ledger import Ledger
+from .induction import Induction, spare_empty
+from .plan import Plan
 from .stencil import Batch, blank_marks, build_stencil
 from .surface import Lookup
 
@@ -67,23 +67,38 @@ class Cohort:
 
 
 class LastStep:
-    """A cohort located on one level's rows and on the ladder, ready for any number of inductions."""
+    """A cohort located on one level's entry and on the ladder, ready for any number of inductions."""
 
-    def __init__(self, cohort: Cohort, ledger: Ledger, grid: Grid, rows: Array, period: float) -> None:
-        self.cohort = cohort
-        self._lookup = Lookup(
-            grid, rows, cohort.entered, cohort.entered.scale.shape, len(ledger.names), only_needed=True
+    def __init__(self, cohort: Cohort, plan: Plan, dying: Array) -> None:
+        """`dying` is each member's own chance of death before the date."""
+        self.cohort, self._dying = cohort, dying
+        entry, ledger, entered = plan.entries[cohort.index], plan.ledger, cohort.entered
+        self._lookup = Lookup(plan.entry_grid, entry.rows, entered, entered.scale.shape, len(ledger.names), True)
+        self._on_entry, self._death = ledger.on_entry(entered), None
+        self._waits, self._weights, self._other_weights = _ladder(
+            cohort.waits, ledger.policy.dates[cohort.index].period
         )
-        self._on_entry = ledger.on_entry(cohort.entered)
-        self._waits, self._weights, self._other_weights = _ladder(cohort.waits, period)
+        if entry.death is not None:
+            paid = spare_empty((len(ledger.names), len(self._lookup.needed), len(plan.entry_grid.accounts), 1))
+            paid[..., 0] = entry.death[:, self._lookup.needed]
+            self._death = self._lookup.read(paid, (np.zeros(len(dying), np.int64), np.ones((len(dying), 1))))
 
-    def take(self, induction: Induction, index: int, ahead: Array | None, with_error: bool) -> tuple[Array, Array]:
+    def take(self, induction: Induction, ahead: Array | None, with_error: bool) -> tuple[Array, Array]:
         """Each channel's value as [channel, account, member]; and, if asked, the error from the ladder by member."""
-        ahead = induction.partial_steps(index, ahead, self._lookup.needed, self._waits)
-        found = self._lookup.read(ahead, self._weights)
+        values, deaths = induction.partial_steps(self.cohort.index, ahead, self._lookup.needed, self._waits)
+        found = self._read(values, deaths, self._weights)
         if not with_error or self._other_weights is None:
-            return found + self._on_entry, 0.0
-        return found + self._on_entry, np.abs(self._lookup.read(ahead, self._other_weights) - found)[0, 0]
+            return found, 0.0
+        return found, np.abs(self._read(values, deaths, self._other_weights) - found)[0, 0]
+
+    def _read(self, values: Array, deaths: Array, weights: tuple[Array, Array]) -> Array:
+        found = self._lookup.read(values, weights)
+        if self._death is not None:
+            # Birthdays make the chance of death within the wait rough in age and wait, so each member's own is put in.
+            # What that leaves is nil at the member's own numbers, and smooth around them.
+            used = (deaths[weights[0][:, None] + np.arange(weights[1].shape[1])] * weights[1]).sum(axis=1)
+            found += (self._dying - used) / np.maximum(1 - used, 0.5) * (self._death - found)
+        return found + self._on_entry
 
 
 def _ladder(waits: Array, period: float) -> tuple[list[float], tuple[Array, Array], tuple[Array, Array] | None]:

@@ -112,10 +112,14 @@ def _unpad(padded: Array, out: Array) -> None:
 
 
 @kernel
-def choose(ahead: Array, table: Array, stencil: Stencil, rows: RowChoices, scratch: Array, out: Array) -> None:
-    """Fill a chunk's rows of `out` with the best of their choices."""
+def choose(
+    ahead: Array, table: Array, stencil: Stencil, rows: RowChoices, wanted: Array, scratch: Array, out: Array
+) -> None:
+    """Fill a chunk's rows of `out` with the best of their choices: those that are `wanted`, or all if it is empty."""
     best, taken = scratch[0, : out.shape[2]], scratch[1, : out.shape[2]]
     for r in range(len(rows.starts) - 1):
+        if len(wanted) and not wanted[rows.first_row + r]:
+            continue
         row, choices = rows.first_row + r, rows.order[rows.starts[r] : rows.starts[r + 1]]
         if ahead.shape[3] == 1:
             _find_best_singly(ahead, table, stencil, choices, best, taken)
@@ -128,10 +132,14 @@ def choose(ahead: Array, table: Array, stencil: Stencil, rows: RowChoices, scrat
 
 
 @kernel
-def average(ahead: Array, table: Array, stencil: Stencil, rows: RowChoices, scratch: Array, out: Array) -> None:
-    """Fill a chunk's rows of `out` with the mean of their choices."""
+def average(
+    ahead: Array, table: Array, stencil: Stencil, rows: RowChoices, wanted: Array, scratch: Array, out: Array
+) -> None:
+    """Fill a chunk's rows of `out` with the mean of their choices, likewise."""
     total = scratch[0, : out.shape[2]]
     for r in range(len(rows.starts) - 1):
+        if len(wanted) and not wanted[rows.first_row + r]:
+            continue
         for channel in range(len(out)):
             _add_up(ahead, table, stencil, channel, rows.order[rows.starts[r] : rows.starts[r + 1]], total)
             _unpad(total, out[channel, rows.first_row + r])

@@ -28,5 +28,5 @@ class Entries:
 class Entry:
     rows: Array
     decisions: Decisions | None  # None on the last date
-    maturity: Array | None
+    maturity: Array  # None on any other
     death: Array | None  # None without mortality

@@ -23,6 +23,7 @@ from .stepper import Stepper, roll_each
 
 # Below this much work, handing it to another thread costs more than it saves.
 _WORTH_THREADS = 100_000
+_ALL = np.zeros(0, dtype=bool)
 
 
 def spare_empty(shape: tuple[int, ...]) -> Array:
@@ -72,16 +73,19 @@ class Induction:
             return np.repeat(plan.maturity[..., None], self._factors, axis=3)
         return self._decide(plan.decisions[index], (len(plan.rows[index]), len(plan.grid.accounts)), ahead)
 
-    def _entry_values(self, index: int, ahead: Array | None) -> Array:
-        """The same on the date's entry."""
+    def _entry_values(self, index: int, ahead: Array | None, rows: Array) -> Array:
+        """The same on those rows of the date's entry."""
         entry = self.plan.entries[index]
         if ahead is None or entry.decisions is None:
-            return np.repeat(np.expand_dims(entry.maturity, 3), self._factors, axis=3)
+            return np.repeat(entry.maturity.take(rows, axis=1)[..., None], self._factors, axis=3)
         places = self.plan.entry_places(index)
         reached = np.take(
             ahead, places, axis=1, out=spare_empty((len(ahead), len(places), *ahead.shape[2:])), mode="clip"
         )
-        return self._decide(entry.decisions, (len(entry.rows), len(self._entry_stepper.accounts)), reached)
+        wanted = np.zeros(len(entry.rows), dtype=bool)
+        wanted[rows] = True
+        values = self._decide(entry.decisions, (len(wanted), len(self._entry_stepper.accounts)), reached, wanted)
+        return values if len(rows) == len(wanted) else values.take(rows, axis=1)
 
     def _with_deaths(self, values: Array, index: int, death: Callable[[int], Array]) -> Array:
         """Mix the death benefit into a survivor's values, in place."""
@@ -100,49 +104,51 @@ class Induction:
             deciding.add_fees(ahead, self._fee_rates, period.fee_annuity, stepper.accounts)
         return ahead
 
-    def _decide(self, decisions: Decisions, shape: tuple[int, int], ahead: Array) -> Array:
+    def _decide(self, decisions: Decisions, shape: tuple[int, int], ahead: Array, wanted: Array = _ALL) -> Array:
         values = np.empty((len(ahead), *shape, self._factors))
         if len(decisions.parts) == 1 or decisions.outcomes * self._blocks < _WORTH_THREADS:
             for part in decisions.parts:
-                self._decide_chunk(part(), ahead, self._scratch, values)
+                self._decide_chunk(part(), ahead, wanted, self._scratch, values)
         else:
             parts = decisions.parts
-            parallel_map(lambda part: self._decide_chunk(part(), ahead, self._new_scratch(shape[1]), values), parts)
+            parallel_map(
+                lambda part: self._decide_chunk(part(), ahead, wanted, self._new_scratch(shape[1]), values), parts
+            )
         return values
 
-    def _decide_chunk(self, chunk: Chunk, ahead: Array, scratch: Array, values: Array) -> None:
+    def _decide_chunk(self, chunk: Chunk, ahead: Array, wanted: Array, scratch: Array, values: Array) -> None:
         table = self.plan.grid.table
-        self._decide_rows(ahead, table, chunk.stencil, chunk.rows, scratch, values)
+        self._decide_rows(ahead, table, chunk.stencil, chunk.rows, wanted, scratch, values)
         if chunk.sides and chunk.jumps:
             sides = np.empty((len(ahead), len(chunk.jumps.row), 4, self._factors))
-            self._decide_rows(ahead, table, chunk.sides.stencil, chunk.sides.rows, scratch, sides)
+            self._decide_rows(ahead, table, chunk.sides.stencil, chunk.sides.rows, _ALL, scratch, sides)
             mend_jumps(sides, chunk.jumps, values)
 
-    def partial_steps(self, index: int, ahead: Array | None, rows: Array, waits: list[float]) -> Array:
-        """Some rows of a date's entry, seen each wait earlier: [channel, row, account node, wait]."""
+    def partial_steps(self, index: int, ahead: Array | None, rows: Array, waits: list[float]) -> tuple[Array, Array]:
+        """Some rows of a date's entry, seen each wait earlier: [channel, row, account node, wait]; and the deaths."""
         policy, date, stepper = self.policy, self.policy.dates[index - self._first], self._entry_stepper
-        periods = [policy.period_from_today(date, wait, self.fee, self.model) for wait in waits]
+        periods = policy.periods_from_today(index - self._first, waits, self.fee, self.model)
         mortality, death = policy.case.mortality, self.plan.entries[index].death
         todays = [date.time - wait for wait in waits]
         deaths = [mortality.contract_deaths([now, date.time], now)[0] if mortality else 0.0 for now in todays]
-        values = self._entry_values(index, ahead).take(rows, axis=1)
+        values = self._entry_values(index, ahead, rows)
         death = np.zeros(values.shape[:3]) if death is None else death.take(rows, axis=1)
         out = spare_empty((*values.shape[:3], len(waits)))
         if policy.nonlinear_rider:
             roll_each(functools.partial(self._rolled, stepper), stepper.factor, values, death, deaths, periods, out)
-            return out
+            return out, np.array(deaths)
         for channel in range(len(values)):
             stepper.roll_to_today(values[channel], death[channel], np.array(deaths), periods, out[channel])
         if self._fee_rates is not None:
             fees = np.multiply.outer(stepper.accounts, [period.fee_annuity for period in periods])
             out += self._fee_rates[:, None, None, None] * fees
-        return out
+        return out, np.array(deaths)
 
     def today(self) -> Array:
         """Each channel's value at every account node of the entry, for today's factor and the policy's own row."""
         ((_, ahead),) = collections.deque(self.continuations(), maxlen=1)
         if entry := self.plan.entries.get(0):
-            values = self._with_deaths(self._entry_values(0, ahead), 0, lambda _: entry.death)
+            values = self._with_deaths(self._entry_values(0, ahead, np.zeros(1, int)), 0, lambda _: entry.death)
         else:
             row = self.plan.start_row
             values = self._with_deaths(self._values(0, ahead), 0, self.plan.death)[:, row : row + 1].copy()

@@ -79,7 +79,9 @@ def build_level(
         stepper.effort,
     )
     try:
-        plan = Plan(ledger, layout, grid_of, meter, seeds, entries and (grid_of(layout, entry=True), entries.rows))
+        plan = Plan(
+            ledger, layout, grid_of, meter, seeds, (grid_of(layout, entry=True), entries.rows) if entries else None
+        )
         if plan.layout.found is layout.found or span_of(policy, plan.layout, number) == span:
             return Level(span, stepper, plan, entry_span, entry_stepper)
         wider = plan.layout

@@ -8,29 +8,32 @@ interpolated. Where a cell has so few policies that this gains nothing, each get
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import attrs
 import numpy as np
 
 from .._base.errors import InputError, TooLargeError
-from .._base.sparse import interpolate, least_evaluations, leja_nodes
+from .._base.sparse import Direction, interpolate, least_evaluations
 from .._base.types import Array
 from .._case.family import Family, groups_of
 from .._case.policy import Policy
+from .cell import Cell
 from .cohort import Cohort
 from .ledger import Ledger
-from .shared import CLOCK, FIRST_LEVEL, SharedPlan, ends_of
+from .shared import CLOCK, FIRST_LEVEL, Run, SharedPlan
 
 if TYPE_CHECKING:
     from .solver import GridSolver
 
 # Up to this many policies are valued faster one by one, as each then needs only the states that it can reach.
 _FEW = 5
-# The shares of a policy's tolerance that the interpolation aims at, and that the grid may use before it is refined.
-_INTERPOLATION_SHARE, _GRID_SHARE = 0.3, 0.7
-# A cell is refined as a whole if more than this share of it is rough; fewer are taken up on their own.
-_ROUGH_SHARE = 0.08
+# The shares of a policy's tolerance that the interpolation aims at, and that the grid may take for most policies.
+_INTERPOLATION_SHARE, _GRID_SHARE = 0.3, 0.4
+# Where more than this share of a cell misses its aim, the cell is split or refined as a whole.
+_SPLIT_SHARE = 0.15
+# Policies that the grid does not serve are left to be valued alone, up to this share of a cell, and up to as many as
+# cost the same as a cell at the solver's first level. Each further level costs that many times more.
+_ALONE_SHARE, _WORTH_A_LEVEL, _LEVEL_COST = 0.02, 6, 2.5
 # The finest level for a cell, against the solver's first. Beyond it a policy is better valued alone.
-_LAST_LEVEL = 2
+_LAST_LEVEL = 1
 # The most that a first induction may be forecast to take where simulation could stand in, by accuracy.
 _SHARED_MINUTES = {"fast": 0.002, "standard": 0.01, "fine": 0.05}
 # Three levels together cost about this many times the finest.
@@ -60,107 +63,95 @@ def value_family(
             except InputError as error:
                 if insist or (if_quick and isinstance(error, TooLargeError)):
                     raise
+    if not insist:  # alone, a policy gets nodes that suit its own wait
+        found[:, found[-1] > tolerance] = np.nan
     figures = dict(zip([*names, "error"], found, strict=True)) | {"tolerance": tolerance}
     return figures | {"moved": np.array([figures.pop(f"move {n}") for n in range(len(moves))])}
 
 
-@attrs.frozen(eq=False)
-class _Cell:
-    """Policies that share inductions. `points` has those of their numbers that differ, as [number, policy]."""
-
-    cohorts: Sequence[Cohort]
-    members: Array
-    fixed: Mapping[str, float]
-    names: Sequence[str]
-    points: Array
-
-    @classmethod
-    def of(cls, cohorts: Sequence[Cohort], numbers: Mapping[str, Array]) -> "_Cell":
-        members = np.concatenate([cohort.members for cohort in cohorts])
-        own = {name: levels[members] for name, levels in numbers.items()}
-        names = [name for name, levels in own.items() if levels.min() < levels.max()]
-        points = np.array([own[name] for name in names]).reshape(len(names), len(members))
-        return cls(cohorts, members, {name: float(levels[0]) for name, levels in own.items()}, names, points)
-
-    def at(self, point: Array) -> dict[str, float]:
-        return {**self.fixed, **dict(zip(self.names, point.tolist(), strict=True))}
-
-    def part(self, places: Array) -> list[Cohort]:
-        chosen, first = np.zeros(len(self.members), dtype=bool), 0
-        chosen[places] = True
-        parts = (own.take(chosen[first : (first := first + len(own.members))].nonzero()[0]) for own in self.cohorts)
-        return [part for part in parts if len(part.members)]
-
-
 class _Valuation:
+    """Fills in [figure, policy], with the error as the last figure."""
+
     def __init__(self, shared: SharedPlan, tolerance: Array, figures: int) -> None:
         self._shared, self._tolerance = shared, tolerance
         self._found = np.full((figures + 1, len(tolerance)), np.nan)
-        self._level = shared.first_level + FIRST_LEVEL
 
     def run(self) -> Array:
         shared = self._shared
         for cohorts in [[cohort] for cohort in shared.cohorts] if CLOCK in shared.numbers else [shared.cohorts]:
-            self._value(cohorts, self._level, first=True)
+            self._value(cohorts, shared.first_level + FIRST_LEVEL)
         return self._found
 
-    def _value(self, cohorts: Sequence[Cohort], level: int, first: bool = False) -> None:
-        cell = _Cell.of(cohorts, self._shared.numbers)
-        alike = groups_of(cell.points.T)
-        if len(alike) > 1 and _ALL_LEVELS * len(alike) <= least_evaluations(len(cell.names)) + _ALL_LEVELS:
-            self._value_each(cell, alike, level)
+    def _value(self, cohorts: Sequence[Cohort], level: int) -> None:
+        shared, cell = self._shared, Cell(cohorts, self._shared.numbers)
+        alike, tolerance = cell.alike(np.arange(len(cell.members))), self._tolerance[cell.members]
+        if len(alike) > 1 and _ALL_LEVELS * (len(alike) - 1) <= least_evaluations(len(cell.keys)):
+            for places in alike:
+                self._value(cell.part(places), level)
             return
-        tolerance = self._tolerance[cell.members]
-        run = self._shared.runner(cell.cohorts)
-        level, grid_error = self._refined(run, cell.at(self._hardest(cell)), tolerance, level)
-        if len(tolerance) > 1 / _ROUGH_SHARE and first:
-            self._level = level  # the next cell will need as much
-        aim = _INTERPOLATION_SHARE * tolerance
-        fit = interpolate(
-            lambda point: run(level, cell.at(point))[0],
-            cell.points,
-            aim,
-            self._shared.counted,
-            _ALL_LEVELS * len(alike),
-        )
+        run, directions = shared.runner(cell.cohorts), cell.directions(shared.survival)
+        level, grid_error = self._refined(run, cell.at(self._hardest(cell, directions)), tolerance, level)
+        aim, most = _INTERPOLATION_SHARE * tolerance, _ALL_LEVELS * len(alike)
+        fit = interpolate(lambda points: run(level, cell.at(points))[0], directions, aim, shared.counted, most)
         self._found[:-1, cell.members], self._found[-1, cell.members] = fit.values, grid_error + fit.error
-        rough = (grid_error + fit.error > tolerance).nonzero()[0]
-        if len(rough) > _ROUGH_SHARE * len(tolerance) and np.median(fit.error[rough] / grid_error[rough]) > 1:
-            levels = cell.points[fit.roughest]
-            self._value_each(cell, groups_of(levels > (levels.min() + levels.max()) / 2), level)
-        elif len(alike) > 1:
-            for places in groups_of(cell.points[:, rough].T):
-                self._value(cell.part(rough[places]), level)
-        elif 0 < len(rough) < len(tolerance) and self._reaches(level + 1):
-            self._value(cell.part(rough), level + 1)
+        rough = ((grid_error + fit.error > tolerance) & (grid_error < tolerance)).nonzero()[0]
+        levels = directions[fit.roughest].levels if directions else tolerance
+        if len(rough) > _SPLIT_SHARE * len(tolerance) and levels.min() < levels.max():
+            for places in groups_of(levels > (levels.min() + levels.max()) / 2):
+                self._value(cell.part(places), level)
+        elif len(rough):
+            self._value_singly(cell, directions, run, level, rough, grid_error)
 
-    def _value_each(self, cell: _Cell, parts: Sequence[Array], level: int) -> None:
-        for places in parts:
-            self._value(cell.part(places), level)
+    def _value_singly(
+        self, cell: Cell, directions: Sequence[Direction], run: Run, level: int, rough: Array, grid_error: Array
+    ) -> None:
+        """Policies on a kink in the numbers, where a holder's best choice flips, need an induction of their own.
 
-    def _hardest(self, cell: _Cell) -> Array:
-        """The middle of each number, but the model's at the policy with the calmest fund, which a grid resolves worst."""
-        point = np.array([leja_nodes(levels)[0] for levels in cell.points])
-        for place, name in enumerate(cell.names):
-            if name.startswith("model."):
-                ends = [np.where(np.arange(len(point)) == place, end, point) for end in ends_of(cell.points[place])]
-                point = min(ends, key=lambda end: self._shared.deviation(cell.at(end)))
-        return point
+        If there are many, it is on a coarse level, and what the fine one adds, in which the kink cancels, is interpolated.
+        """
+        shared, room = self._shared, self._tolerance[cell.members] - grid_error
+        added, added_error = np.zeros((0, len(room))), np.full(len(room), np.inf)
+        if len(rough) > least_evaluations(len(directions)) / 2:
 
-    def _refined(
-        self, run: Callable[..., tuple[Array, Array]], numbers: Mapping[str, float], tolerance: Array, level: int
-    ) -> tuple[int, Array]:
+            def difference(points: Sequence[int]) -> Array:
+                coarse = run(level - 2, cell.at(points), plain=True)[0]
+                return run(level, cell.at(points))[0][: len(coarse)] - coarse
+
+            aim = np.full(len(room), np.inf)
+            aim[rough] = _INTERPOLATION_SHARE * self._tolerance[cell.members[rough]]
+            added, added_error, _ = interpolate(difference, directions, aim, shared.counted, len(rough) // 4)
+        for places in cell.alike(rough):
+            members, numbers = cell.members[places], cell.at([places[0]] * len(directions))
+            own = shared.runner(cell.part(places))
+            if (added_error[places] <= room[places]).all():
+                self._found[: len(added), members] = own(level - 2, numbers, plain=True)[0] + added[:, places]
+                self._found[-1, members] = grid_error[places] + added_error[places]
+            else:
+                self._found[:-1, members], self._found[-1, members] = own(level, numbers)[0], grid_error[places]
+
+    def _hardest(self, cell: Cell, directions: Sequence[Direction]) -> list[int]:
+        """The middle of each direction, but the model's ends with the calmest fund, which a grid resolves worst."""
+        points = [direction.nodes[0] for direction in directions]
+        for axis, (names, own) in enumerate(zip(cell.keys, directions, strict=True)):
+            if names[0].startswith("model."):
+                ends = (
+                    [*points[:axis], int(end), *points[axis + 1 :]]
+                    for end in (own.levels.argmin(), own.levels.argmax())
+                )
+                points = min(ends, key=lambda end: self._shared.deviation(cell.at(end)))
+        return points
+
+    def _refined(self, run: Run, numbers: Mapping[str, float], tolerance: Array, level: int) -> tuple[int, Array]:
         """The level that serves nearly all the policies at those numbers, and each one's error from the grid."""
         shared = self._shared
-        values = [run(number, numbers, plain=True)[0] for number in (level - 2, level - 1)]
+        values = [run(number, numbers, plain=True)[0][: shared.counted] for number in (level - 2, level - 1)]
         while True:
             found, ladder_error = run(level, numbers, with_error=True)
             values.append(found[: shared.counted])
-            error = shared.error([own[: shared.counted] for own in values], level).max(axis=0) + ladder_error
-            share = _GRID_SHARE if len(error) > 1 else 1
-            if np.mean(error > share * tolerance) <= _ROUGH_SHARE or not self._reaches(level + 1):
+            error = shared.error(values, level).max(axis=0) + ladder_error
+            few = min(_ALONE_SHARE * len(error), _WORTH_A_LEVEL * _LEVEL_COST ** (level + 1 - shared.first_level))
+            crowded = np.mean(error > _GRID_SHARE * tolerance) > _SPLIT_SHARE and len(error) > 1
+            enough = np.count_nonzero(error > tolerance) <= few and not crowded
+            if enough or level >= shared.first_level + _LAST_LEVEL or not shared.reaches(level + 1):
                 return level, error
             level += 1
-
-    def _reaches(self, level: int) -> bool:
-        return level <= self._shared.first_level + _LAST_LEVEL and self._shared.reaches(level)

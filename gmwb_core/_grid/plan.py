@@ -81,7 +81,7 @@ class Plan:
     def _decisions(self, index: int, entry_rows: Array | None = None) -> Decisions:
         """Those of a date's own rows, or of its entry's."""
         policy, ordinary = self.ledger.policy, entry_rows is None
-        rows, years = self.rows[index] if ordinary else entry_rows, policy.years_to(index + 1)
+        rows, years = self.rows[index] if entry_rows is None else entry_rows, policy.years_to(index + 1)
 
         def build(date: Date) -> Decisions:
             accounts = (self.grid if ordinary else self.entry_grid).accounts

@@ -32,7 +32,9 @@ CLOCK = "state.time"
 FIRST_LEVEL = -1
 # How many times closer the accounts are on the entries, which policies may be days away from.
 _CLOSER = 2.5
+_SURVIVAL_DATES = 20
 _KEPT_STEPPERS = 48
+Run = Callable[..., tuple[Array, Array]]
 
 
 class SharedPlan:
@@ -71,6 +73,7 @@ class SharedPlan:
         self.first_level, self.error = self._valuer.first_level, self._valuer.error
         self._steppers = functools.lru_cache(_KEPT_STEPPERS)(self._new_steppers)
         self._check_ages(template)
+        self._dying, self.survival = self._lives()
 
     def _layout(self, middle: Mapping[str, float]) -> tuple[Layout, frozenset[str]]:
         """One that holds every policy's state, and the variables in which they differ."""
@@ -107,10 +110,33 @@ class SharedPlan:
     def deviation(self, numbers: Mapping[str, float]) -> float:
         return float(self._family.parts(numbers, self._parts)["model"].deviation(self._policy.horizon))
 
+    def _lives(self) -> tuple[Array, Array]:
+        """Each policy's chance of death before its next date; and of surviving to some later ones, if that differs."""
+        family, dates = self._family, self._policy.dates
+        names = [name for name in family.numbers if name.startswith("mortality.")]
+        starts = {self.cohorts[0].index, self.cohorts[-1].index}
+        dying, survival = np.zeros(len(family)), np.zeros((len(family), 2 * _SURVIVAL_DATES * bool(names)))
+        for cohort in self.cohorts if self._policy.case.mortality else ():
+            members, own = cohort.members, [cohort.index] if CLOCK in self.numbers else sorted(starts)
+            # Dates crowd at the start, where survival weighs most. Two lives are taken as alive on the first.
+            spread = np.linspace(0, 1, _SURVIVAL_DATES + 1) ** 1.5
+            ahead = [np.unique(np.ceil(start + spread * (len(dates) - 1 - start)).astype(int)) for start in own]
+            times = [[dates[index].time for index in indices] for indices in ahead if len(indices) > 1]
+            table = np.array([family.numbers[name][members] for name in names]).reshape(-1, len(members))
+            for group in groups_of(table.T):
+                mortality = family.part("mortality", dict(zip(names, table[:, group[0]].tolist(), strict=True)))
+                for member, wait in zip(members[group].tolist(), cohort.waits[group].tolist(), strict=True):
+                    now = dates[cohort.index].time - wait
+                    dying[member] = mortality.contract_deaths([now, now + wait], now)[0]
+                if names and times:
+                    curves = [np.cumprod(1 - np.array(mortality.contract_deaths(some, some[0]))) for some in times]
+                    survival[members[group], : sum(map(len, curves))] = np.concatenate(curves)
+        return dying, survival
+
     def _new_steppers(self, level: Any, model: Model) -> tuple[Stepper, Stepper]:
         return self._valuer.steppers(level, relative(self._policy, {"model": model}, self._policy.time), model)
 
-    def runner(self, cohorts: Sequence[Cohort]) -> Callable[..., tuple[Array, Array]]:
+    def runner(self, cohorts: Sequence[Cohort]) -> Run:
         """A function of a level and a set of numbers. It gives the cohorts' figures, and their errors from the ladder.
 
         The figures are the channels, delta, the value after each move, and unless `plain` the Greeks.
@@ -119,23 +145,14 @@ class SharedPlan:
         known: dict[Any, tuple[Array, Array]] = {}
 
         def run(number: int, numbers: Mapping[str, float], plain: bool = False, with_error: bool = False) -> Any:
-            level, label = self._valuer.level(number), (number, *numbers.values())
+            level, label = self._valuer.level(number), (number, plain and bool(self._greeks), *numbers.values())
             if level not in steps:
-                plan, dates = level.plan, self._policy.dates
-                steps[level] = {
-                    own.index: LastStep(
-                        own, plan.ledger, plan.entry_grid, plan.entries[own.index].rows, dates[own.index].period
-                    )
-                    for own in cohorts
-                }
-            if label not in known:
+                steps[level] = {own.index: LastStep(own, level.plan, self._dying[own.members]) for own in cohorts}
+            if label not in known or with_error:
                 policy = self._relative(numbers, cohorts[0])
                 figures, error = self._induce(level, steps[level], policy, policy.model, with_error)
                 slopes = [] if plain else [self._slope(level, steps[level], policy, greek) for greek in self._greeks]
-                found = np.vstack([figures, *slopes]), error
-                if not with_error:
-                    return found
-                known[label] = found
+                known[label] = np.vstack([figures, *slopes]), error
             return known[label]
 
         return run
@@ -160,7 +177,7 @@ class SharedPlan:
         figures, errors = [], []
         for index, ahead in induction.continuations():
             if step := steps.get(index):
-                worth, error = step.take(induction, index, ahead, with_error)
+                worth, error = step.take(induction, ahead, with_error)
                 delta = (worth[channel, 2] - worth[channel, 1]) / step.cohort.bumped
                 figures.append(np.vstack([worth[:, 0], delta, worth[channel, 3:]]))
                 errors.append(error + 0 * delta)
