@@ -16,8 +16,10 @@ from .types import Array
 _MOST_DEGREE = 9
 # What follows a term is taken to be at most this share of it. Smooth functions do far better; the tests catch others.
 _DECAY = 0.5
-# Where the interpolant is put to the test: near two far corners, where cross terms show most, and off all nodes.
-_TEST_PLACES = (np.array([0.88, 0.88]), np.array([0.2, 0.8]))
+# A term vanishes near the earlier nodes, but a kink that it reveals may lie just there.
+_LEAST_WEIGHT = 0.4
+# Where the interpolant is put to the test: towards four corners, where cross terms show most, and off all nodes.
+_TEST_PLACES = (np.array([0.88, 0.88]), np.array([0.2, 0.8]), np.array([0.7, 0.15]), np.array([0.12, 0.35]))
 
 
 class Direction(NamedTuple):
@@ -95,9 +97,9 @@ class _Terms:
 
     def add(self, index: tuple[int, ...]) -> None:
         surplus = self.gap_at([own.nodes[degree] for own, degree in zip(self._directions, index, strict=True)])
-        self._surpluses[index], term = surplus, surplus * self._weights(index, [slice(None)] * len(index))
-        self.total = self.total + term
-        self.sizes[index] = np.abs(term[: self._leading]).max(axis=0)
+        self._surpluses[index], weights = surplus, self._weights(index, [slice(None)] * len(index))
+        self.total = self.total + surplus * weights
+        self.sizes[index] = np.abs(surplus[: self._leading]).max(axis=0) * np.maximum(np.abs(weights), _LEAST_WEIGHT)
 
     def follow_up(self, index: tuple[int, ...]) -> None:
         """Add the terms next after this one, if their other forerunners have been followed up too."""

@@ -5,6 +5,7 @@ are run at a few sets of numbers, each is read off at every policy's own state a
 interpolated. Where a cell has so few policies that this gains nothing, each gets an induction of its own.
 """
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +16,10 @@ from .._base.sparse import Direction, interpolate, least_evaluations
 from .._base.types import Array
 from .._case.family import Family, groups_of
 from .._case.policy import Policy
-from .cell import Cell
+from .cell import CLOCK, Cell
 from .cohort import Cohort
 from .ledger import Ledger
-from .shared import CLOCK, FIRST_LEVEL, Run, SharedPlan
+from .shared import FIRST_LEVEL, Run, SharedPlan
 
 if TYPE_CHECKING:
     from .solver import GridSolver
@@ -83,13 +84,16 @@ class _Valuation:
         return self._found
 
     def _value(self, cohorts: Sequence[Cohort], level: int) -> None:
-        shared, cell = self._shared, Cell(cohorts, self._shared.numbers)
+        shared, cell = self._shared, self._shared.cell(cohorts)
         alike, tolerance = cell.alike(np.arange(len(cell.members))), self._tolerance[cell.members]
         if len(alike) > 1 and _ALL_LEVELS * (len(alike) - 1) <= least_evaluations(len(cell.keys)):
             for places in alike:
                 self._value(cell.part(places), level)
             return
-        run, directions = shared.runner(cell.cohorts), cell.directions(shared.survival)
+        run, directions = (
+            shared.runner(cell.cohorts),
+            cell.directions(functools.partial(shared.interest, cohorts[0].index)),
+        )
         level, grid_error = self._refined(run, cell.at(self._hardest(cell, directions)), tolerance, level)
         aim, most = _INTERPOLATION_SHARE * tolerance, _ALL_LEVELS * len(alike)
         fit = interpolate(lambda points: run(level, cell.at(points))[0], directions, aim, shared.counted, most)

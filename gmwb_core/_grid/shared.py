@@ -14,6 +14,7 @@ from .._case.family import Family, groups_of, relative
 from .._case.policy import Policy
 from .._parts.model import Model
 from .._valuing.valuation import model_slope
+from .cell import CLOCK, ROUGHNESS, Cell
 from .cohort import Cohort, LastStep
 from .entry import Entries
 from .grid import Grid
@@ -26,13 +27,13 @@ from .stepper import Stepper
 if TYPE_CHECKING:
     from .solver import GridSolver
 
-# The name, among the numbers, of today's time from inception.
-CLOCK = "state.time"
 # Against the solver's first level for a single case, whose aim is four times as strict.
 FIRST_LEVEL = -1
 # How many times closer the accounts are on the entries, which policies may be days away from.
 _CLOSER = 2.5
-_SURVIVAL_DATES = 20
+# Stands for a probability of 1, whose hazard is infinite.
+_SURE = 1 - 1e-6
+_INTEREST_STEPS = (0, 1, 2, 4, 8, 16, 32)
 _KEPT_STEPPERS = 48
 Run = Callable[..., tuple[Array, Array]]
 
@@ -73,7 +74,7 @@ class SharedPlan:
         self.first_level, self.error = self._valuer.first_level, self._valuer.error
         self._steppers = functools.lru_cache(_KEPT_STEPPERS)(self._new_steppers)
         self._check_ages(template)
-        self._dying, self.survival = self._lives()
+        self._dying, self._hazards = self._lives()
 
     def _layout(self, middle: Mapping[str, float]) -> tuple[Layout, frozenset[str]]:
         """One that holds every policy's state, and the variables in which they differ."""
@@ -110,28 +111,32 @@ class SharedPlan:
     def deviation(self, numbers: Mapping[str, float]) -> float:
         return float(self._family.parts(numbers, self._parts)["model"].deviation(self._policy.horizon))
 
+    def cell(self, cohorts: Sequence[Cohort]) -> Cell:
+        return Cell(cohorts, self.numbers, self._hazards, self._policy.behaviour.optimises)
+
+    def interest(self, index: int, times: Array) -> Array:
+        """For times today before the date of this index: what a node's own clock adds up to some later dates."""
+        dates, integral = self._policy.dates, self._policy.model.rate_integral
+        later = [dates[index + step].time for step in _INTEREST_STEPS if index + step < len(dates)]
+        own = np.array([[integral(later_time - time) for later_time in later] for time in times.tolist()])
+        return own - (integral(dates[index].period) / dates[index].period * (later[0] - times))[:, None]
+
     def _lives(self) -> tuple[Array, Array]:
-        """Each policy's chance of death before its next date; and of surviving to some later ones, if that differs."""
-        family, dates = self._family, self._policy.dates
+        """Each policy's chance of death before its next date; and, if they differ, its hazards by date after that."""
+        family, times = self._family, [date.time for date in self._policy.dates]
         names = [name for name in family.numbers if name.startswith("mortality.")]
-        starts = {self.cohorts[0].index, self.cohorts[-1].index}
-        dying, survival = np.zeros(len(family)), np.zeros((len(family), 2 * _SURVIVAL_DATES * bool(names)))
+        dying, later = np.zeros(len(family)), np.zeros((len(family), len(times) * bool(names)))
         for cohort in self.cohorts if self._policy.case.mortality else ():
-            members, own = cohort.members, [cohort.index] if CLOCK in self.numbers else sorted(starts)
-            # Dates crowd at the start, where survival weighs most. Two lives are taken as alive on the first.
-            spread = np.linspace(0, 1, _SURVIVAL_DATES + 1) ** 1.5
-            ahead = [np.unique(np.ceil(start + spread * (len(dates) - 1 - start)).astype(int)) for start in own]
-            times = [[dates[index].time for index in indices] for indices in ahead if len(indices) > 1]
-            table = np.array([family.numbers[name][members] for name in names]).reshape(-1, len(members))
+            members, first = cohort.members, cohort.index if CLOCK in self.numbers else 0
+            table = np.array([family.numbers[name][members] for name in names]).reshape(len(names), len(members))
             for group in groups_of(table.T):
                 mortality = family.part("mortality", dict(zip(names, table[:, group[0]].tolist(), strict=True)))
+                if names and first + 1 < len(times):
+                    later[members[group], first + 1 :] = mortality.contract_deaths(times[first:], times[first])
                 for member, wait in zip(members[group].tolist(), cohort.waits[group].tolist(), strict=True):
-                    now = dates[cohort.index].time - wait
+                    now = times[cohort.index] - wait
                     dying[member] = mortality.contract_deaths([now, now + wait], now)[0]
-                if names and times:
-                    curves = [np.cumprod(1 - np.array(mortality.contract_deaths(some, some[0]))) for some in times]
-                    survival[members[group], : sum(map(len, curves))] = np.concatenate(curves)
-        return dying, survival
+        return dying, -np.log1p(-np.minimum(later, _SURE))
 
     def _new_steppers(self, level: Any, model: Model) -> tuple[Stepper, Stepper]:
         return self._valuer.steppers(level, relative(self._policy, {"model": model}, self._policy.time), model)
@@ -161,7 +166,11 @@ class SharedPlan:
         time = numbers.get(CLOCK, self._policy.dates[first.index].time - float(first.waits.max()))
         if len(self._parts) > 10_000:
             self._parts.clear()
-        return relative(self._policy, self._family.parts(numbers, self._parts), time)
+        policy = relative(self._policy, self._family.parts(numbers, self._parts), time)
+        if ROUGHNESS in numbers:
+            living = (1 - np.array(policy.deaths[1:])) * np.exp(-np.array(numbers[ROUGHNESS]))
+            policy.deaths = [policy.deaths[0], *(1 - np.minimum(living, 1)).tolist()]
+        return policy
 
     def _slope(self, level: Any, steps: Mapping[int, LastStep], policy: Policy, greek: Any) -> Array:
         """Bumps are differences on one grid, whose errors cancel."""
