@@ -87,16 +87,16 @@ class _Terms:
             weight = weight * direction.terms[degree, point]
         return weight
 
-    def gap_at(self, points: Sequence[int]) -> Array:
-        """The function less the interpolant, where each direction is as at its own one of these points."""
-        gap = self._function(points)
+    def less_interpolant(self, gap: Array, points: Sequence[int]) -> Array:
+        """A value of the function, less the interpolant, where each direction is as at its own one of these points."""
         for index, surplus in self._surpluses.items():
             if abs(weight := self._weights(index, points)) > 1e-12:
                 gap = gap - weight * surplus
         return gap
 
     def add(self, index: tuple[int, ...]) -> None:
-        surplus = self.gap_at([own.nodes[degree] for own, degree in zip(self._directions, index, strict=True)])
+        points = [own.nodes[degree] for own, degree in zip(self._directions, index, strict=True)]
+        surplus = self.less_interpolant(self._function(points), points)
         self._surpluses[index], weights = surplus, self._weights(index, [slice(None)] * len(index))
         self.total = self.total + surplus * weights
         self.sizes[index] = np.abs(surplus[: self._leading]).max(axis=0) * np.maximum(np.abs(weights), _LEAST_WEIGHT)
@@ -141,12 +141,20 @@ def interpolate(
     for axis, direction in enumerate(directions):
         if len(direction.nodes) > 2:
             terms.add(_moved(origin, axis, 2))
-    while terms.sizes and _worst(terms.left_out(), aim) > 1 and len(terms) < most and max(largest()) < _MOST_DEGREE:
-        terms.follow_up(largest())
-    error = terms.left_out() + 0 * aim
-    for point in _test_points(directions):
-        error = np.maximum(error, np.abs(terms.gap_at([point] * len(directions))[:leading]).max(axis=0))
-    return Fit(terms.total, error, int(np.argmax(largest())))
+    tests = [(function(points := [point] * len(directions)), points) for point in _test_points(directions)]
+
+    def refined() -> Array:
+        while terms.sizes and _worst(terms.left_out(), aim) > 1 and len(terms) < most and max(largest()) < _MOST_DEGREE:
+            terms.follow_up(largest())
+        return np.abs([terms.less_interpolant(*test)[:leading] for test in tests]).max(axis=(0, 1))
+
+    missed = refined()
+    # A direction that does nothing by itself may still matter together with another.
+    if _worst(missed, aim) > 1 and (unfollowed := [index for index in terms.sizes if sum(index) == 1]):
+        for index in unfollowed:
+            terms.follow_up(index)
+        missed = refined()
+    return Fit(terms.total, np.maximum(terms.left_out(), missed), int(np.argmax(largest())))
 
 
 def _worst(error: Array, aim: Array) -> float:

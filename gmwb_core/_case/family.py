@@ -135,9 +135,10 @@ class Family:
         if ages is not None:
             tests.append((ages, functools.partial(same_at_both_ages, template)))
         for levels, same in tests:
-            low, high = float(levels[members].min()), float(levels[members].max())
+            own = levels[members]
+            low, high = float(own.min()), float(own.max())
             if low < high and not (same(high) and same(low)):
-                parts = groups_of(levels[members] > (low + high) / 2 if levels is ages else levels[members])
+                parts = groups_of(own > (low + high) / 2 if levels is ages else own)
                 for part in parts:
                     yield from self._verified(members[part], ages)
                 return

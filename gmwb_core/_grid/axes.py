@@ -16,7 +16,8 @@ from .span import LEVEL_RATIO, Span
 # Amounts this close, as a share of the premium, are one node: far above rounding, and far below any error.
 SAME = 1e-9
 # A lookup just before a date meets kinks that a whole period has not yet smoothed, and needs this many levels more.
-_LOOKUP_LEVELS = 3
+# On an entry the wait may be days, and smooth nothing.
+_LOOKUP_LEVELS, _ENTRY_LEVELS = 2, 3
 # Corners are thinned where closer than both this share of a step and this share of the premium. The first keeps every
 # corner of a coarse level on the finer ones; the second keeps those of yearly dates for up to 45 years.
 _LEAST_GAP, _CROWDED = 0.45, 0.022
@@ -50,7 +51,7 @@ def axis_of(variable: Variable, policy: Policy, layout: Layout, span: Span, leve
     if name not in layout.continuous | layout.covered:
         return Axis(_joined(targets, landings, slack), targets, slack)
     only_looked_up = name not in layout.continuous
-    fineness = LEVEL_RATIO ** (level + (_LOOKUP_LEVELS if entry else layout.lookup_levels * only_looked_up))
+    fineness = LEVEL_RATIO ** (level + (_ENTRY_LEVELS if entry else _LOOKUP_LEVELS * only_looked_up))
     step = variable.spacing * premium / fineness
     kept = _thinned(corners, min(_LEAST_GAP * step, _CROWDED * premium / math.sqrt(fineness)))
     segments = _segments(kept, top, step, premium, _BEND / max(policy.model.width(policy.horizon), _LEAST_WIDTH))

@@ -27,7 +27,6 @@ class Layout:
     found: Mapping[str, Array] = attrs.field(factory=dict)  # further landings, which plans came upon
     continuous: frozenset[str] = frozenset()
     covered: frozenset[str] = frozenset()
-    lookup_levels: int = 2  # how much finer the covered variables are, as their corners are all that a level shows
     jumps: bool | None = None  # whether any rule jumps inside a cell; None until a whole plan has looked
     jumps_at_zero: bool = False  # whether an empty account is treated unlike a tiny one
     bends_far_up: bool = False  # whether the rules are not linear above the usual span

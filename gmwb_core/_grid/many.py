@@ -26,10 +26,14 @@ if TYPE_CHECKING:
 
 # Up to this many policies are valued faster one by one, as each then needs only the states that it can reach.
 _FEW = 5
-# The shares of a policy's tolerance that the interpolation aims at, and that the grid may take for most policies.
-_INTERPOLATION_SHARE, _GRID_SHARE = 0.3, 0.4
-# Where more than this share of a cell misses its aim, the cell is split or refined as a whole.
-_SPLIT_SHARE = 0.15
+# The shares of a policy's tolerance that the interpolation aims at, and that the grid may take on average: in a total,
+# the policies' errors add up.
+_INTERPOLATION_SHARE, _GRID_SHARE = 0.3, 0.2
+# The interpolation's own estimate is a sample. Times these it covered 97% of policies or more; where a holder's best
+# choice flips with the numbers, the value has a kink that a few nodes can straddle.
+_SAFETY, _KINK_SAFETY = 1.25, 1.8
+# A cell is split where more than this share of it misses its aim, or so many that two more designs cost less.
+_SPLIT_SHARE, _WORTH_A_SPLIT = 0.5, 300
 # Policies that the grid does not serve are left to be valued alone, up to this share of a cell, and up to as many as
 # cost the same as a cell at the solver's first level. Each further level costs that many times more.
 _ALONE_SHARE, _WORTH_A_LEVEL, _LEVEL_COST = 0.02, 6, 2.5
@@ -97,10 +101,11 @@ class _Valuation:
         level, grid_error = self._refined(run, cell.at(self._hardest(cell, directions)), tolerance, level)
         aim, most = _INTERPOLATION_SHARE * tolerance, _ALL_LEVELS * len(alike)
         fit = interpolate(lambda points: run(level, cell.at(points))[0], directions, aim, shared.counted, most)
+        fit = fit._replace(error=fit.error * (_KINK_SAFETY if shared.optimises else _SAFETY))
         self._found[:-1, cell.members], self._found[-1, cell.members] = fit.values, grid_error + fit.error
         rough = ((grid_error + fit.error > tolerance) & (grid_error < tolerance)).nonzero()[0]
         levels = directions[fit.roughest].levels if directions else tolerance
-        if len(rough) > _SPLIT_SHARE * len(tolerance) and levels.min() < levels.max():
+        if len(rough) > min(_SPLIT_SHARE * len(tolerance), _WORTH_A_SPLIT) and levels.min() < levels.max():
             for places in groups_of(levels > (levels.min() + levels.max()) / 2):
                 self._value(cell.part(places), level)
         elif len(rough):
@@ -154,7 +159,7 @@ class _Valuation:
             values.append(found[: shared.counted])
             error = shared.error(values, level).max(axis=0) + ladder_error
             few = min(_ALONE_SHARE * len(error), _WORTH_A_LEVEL * _LEVEL_COST ** (level + 1 - shared.first_level))
-            crowded = np.mean(error > _GRID_SHARE * tolerance) > _SPLIT_SHARE and len(error) > 1
+            crowded = len(error) > _FEW and np.mean(np.minimum(error / tolerance, 1)) > _GRID_SHARE
             enough = np.count_nonzero(error > tolerance) <= few and not crowded
             if enough or level >= shared.first_level + _LAST_LEVEL or not shared.reaches(level + 1):
                 return level, error

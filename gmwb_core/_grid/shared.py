@@ -50,12 +50,13 @@ class SharedPlan:
         minutes: float | None,
     ) -> None:
         self._solver, self._family, self._greeks = solver, family, greeks
-        self.numbers = dict(family.numbers) | ({CLOCK: family.states["time"]} if family.clock_matters(template) else {})
+        clocked = family.clock_matters(template) or any(getattr(greek, "clock_matters", False) for greek in greeks)
+        self.numbers = dict(family.numbers) | ({CLOCK: family.states["time"]} if clocked else {})
         self._parts: dict[Any, Any] = {}
         middle = {name: float(np.mean(ends_of(levels))) for name, levels in family.numbers.items() if "model." in name}
         state = {name: float(levels[family.states["time"].argmin()]) for name, levels in family.states.items()}
         self._policy = template.evolve(model=family.parts(middle)["model"], state=state)
-        self.counted = 1 + template.holder_view
+        self.counted, self.optimises = 1 + template.holder_view, template.behaviour.optimises
         indices = family.next_dates(self._policy)
         self.cohorts = [
             Cohort.of(self._policy, int(indices[own[0]]), own, family.states, moves) for own in groups_of(indices)
@@ -91,9 +92,7 @@ class SharedPlan:
         ends = ({**middle, name: end} for name in middle for end in ends_of(self.numbers[name]))
         models = (self._family.parts(numbers, self._parts)["model"] for numbers in ends)
         widest = max(models, key=lambda model: model.width(policy.horizon), default=None)
-        return attrs.evolve(
-            layout, tops=tops, account=starts["account"].max(), widest=widest, lookup_levels=1
-        ), differing
+        return attrs.evolve(layout, tops=tops, account=starts["account"].max(), widest=widest), differing
 
     def _entry_rows(self, grid: Grid, index: int) -> Array | None:
         return next((own.rows(grid) for own in self.cohorts if own.index == index), None)
@@ -112,7 +111,7 @@ class SharedPlan:
         return float(self._family.parts(numbers, self._parts)["model"].deviation(self._policy.horizon))
 
     def cell(self, cohorts: Sequence[Cohort]) -> Cell:
-        return Cell(cohorts, self.numbers, self._hazards, self._policy.behaviour.optimises)
+        return Cell(cohorts, self.numbers, self._hazards, self.optimises)
 
     def interest(self, index: int, times: Array) -> Array:
         """For times today before the date of this index: what a node's own clock adds up to some later dates."""
