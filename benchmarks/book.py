@@ -1,6 +1,6 @@
 """Generated books: python benchmarks/book.py [KIND ...] [ROWS ...]
 
-Books of up to 1,000 rows are also timed one row after another.
+Books of up to 1,000 rows are also timed one row after another, for value and delta, without the start-up.
 """
 
 import contextlib
@@ -19,6 +19,7 @@ import psutil
 import gmwb_core
 from gmwb_book import BookSettings
 from gmwb_book._listing import read_records
+from gmwb_core.numerics import prepare
 
 SAMPLE, SMALL = 200, 1_000
 SIZES = {kind: 40_000 if kind == "gan-valdez" else 100_000 for kind in extracts.KINDS}
@@ -59,7 +60,9 @@ def measure(kind: str, rows: int, sample: int = SAMPLE) -> dict:
     if rows <= SMALL:
         began = time.perf_counter()
         for keys, *_ in firsts:
-            gmwb_core.value(gmwb_core.load_case(base, keys))
+            valuer = prepare(gmwb_core.load_case(base, keys))
+            valuer.solve(fee := valuer.policy.contract.fee)
+            valuer.delta_gamma(fee)
         found["one_by_one"] = time.perf_counter() - began
     gaps, covered = [], 0
     for keys, size, value, error in firsts[:sample]:

@@ -113,13 +113,13 @@ def _products(rng: random.Random) -> list[dict]:
     return [
         shared
         | {"productType": kind, "riderFee": fee, "rollUpRate": 0.05 * (kind == "WBRU"), "gbAmt": rng.uniform(5e4, 5e5)}
-        | {"gender": rng.choice("MF"), "issueDate": 0, "matDate": 365.25 * rng.randint(15, 29)}
+        | {"gender": rng.choice("MF"), "issueDate": "1/01/2000", "matDate": f"1/01/{rng.randint(2015, 2029)}"}
         for kind, fee in [*kinds.items()] * 10
     ]
 
 
 def _gan_valdez_policy(product: dict, rng: random.Random) -> dict:
-    term = round((float(product["matDate"]) - float(product["issueDate"])) / 365.25)
+    term = int(product["matDate"][-4:]) - int(product["issueDate"][-4:])
     issued = (TODAY - timedelta(rng.randint(31, 3650))).replace(day=1)
     born = (issued - timedelta(rng.randint(35 * 365, 65 * 365))).replace(day=1)
     balance = float(product["gbAmt"]) * (1 - 0.05 * int(years(issued, TODAY)))

@@ -2,6 +2,7 @@
 
 import array
 import collections
+import functools
 import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -23,6 +24,7 @@ ROW_MARK = "(row)"  # the column that keeps a DataFrame's empty rows
 _LARGEST_LIST = 4_000_000_000
 _SAMPLE_ROWS = 200
 _NAMED = 5
+_plain_code = functools.lru_cache(maxsize=4096)(plain_name)
 
 
 class Record(NamedTuple):
@@ -237,9 +239,9 @@ def _without_gaps(keys: dict[str, Any]) -> dict[str, Any]:
 def _coded(header: Row, row: Row, codes: Mapping[int, Mapping[str, dict[str, Any]]]) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     for place, tables in codes.items():
-        if plain_name(row.cell(place)) not in tables:
+        if (code := _plain_code(row.cell(place))) not in tables:
             raise InputError(
                 f"{header.cells[place]}: '{row.cell(place)}' is not in book.codes, which has {', '.join(tables)}"
             )
-        keys |= tables[plain_name(row.cell(place))]
+        keys |= tables[code]
     return keys

@@ -2,7 +2,7 @@
 
 import collections
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
@@ -26,6 +26,19 @@ def bounded(notes: Iterable[str]) -> list[str]:
     kept = set(sorted(turns, key=turns.__getitem__)[:_MOST_NOTES])
     more = len(turns) - len(kept)
     return [note for note in turns if note in kept] + [f"{more:,} more notes are not shown"] * bool(more)
+
+
+def condensed(notes: Mapping[str, list[int]], order: Sequence[float]) -> dict[str, list[int]]:
+    """Notes with their rows. Only the first of a kind is ever shown, so the second takes the rows of all later ones."""
+    kinds: dict[str, list[str]] = collections.defaultdict(list)
+    for note in sorted(notes, key=lambda note: min(order[row] for row in notes[note])):
+        kinds[_kind(note)].append(note)
+    kept = {}
+    for first, *later in kinds.values():
+        kept[first] = notes[first]
+        if later:
+            kept[later[0]] = sorted(row for note in later for row in notes[note])
+    return kept
 
 
 @attrs.define

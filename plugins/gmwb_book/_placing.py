@@ -13,7 +13,7 @@ from gmwb_core import Array, InputError, Policy
 
 from ._grouping import Grouper, Placed
 from ._listing import Record
-from ._rows import GROUP, Job, Rows
+from ._rows import GROUP, ORDER, Job, Rows
 from ._store import PLACE, Piece, Store
 
 _CHUNK_ROWS = 20_000
@@ -62,12 +62,12 @@ def store_rows(
         rows += len(texts["id"])
         if most and rows > most:
             raise InputError(f"--out: a workbook holds at most {most:,} rows; write CSV or Parquet")
-        store.add_chunk(chunk, texts, _pieces(job, gathered, templates))
+        store.add_chunk(chunk, texts, _pieces(job, chunk, gathered, templates))
     exact: _Gathered = {}
     for place, (_, _, keys) in enumerate(checked):
         _gather(exact, grouper.place(keys, exact=True), place, -1)
     texts = {"problem": [""] * len(checked), "origin": [row[:2] for row in checked]}
-    store.add_chunk(CHECK_CHUNK, texts, _pieces(job, exact, templates))
+    store.add_chunk(CHECK_CHUNK, texts, _pieces(job, CHECK_CHUNK, exact, templates))
     return grouper.texts | refused if rows else None
 
 
@@ -75,9 +75,10 @@ def _gather(gathered: _Gathered, placed: Placed, place: int, group: int) -> None
     gathered.setdefault((placed.family, tuple(placed.numbers)), []).append([*placed.numbers.values(), place, group])
 
 
-def _pieces(job: Job, gathered: _Gathered, templates: dict[str, Policy]) -> Iterator[Piece]:
+def _pieces(job: Job, chunk: int, gathered: _Gathered, templates: dict[str, Policy]) -> Iterator[Piece]:
     for (family, names), table in gathered.items():
         numbers = dict(zip((*names, PLACE, GROUP), np.array(table, dtype=float).T, strict=True))
+        numbers[ORDER] = chunk * _CHUNK_ROWS + numbers[PLACE]
         labels, places = np.unique(_labels(Rows(job, family, numbers), family, templates), axis=0, return_inverse=True)
         members: Sequence[Array] = np.split(places.ravel().argsort(kind="stable"), np.bincount(places.ravel()).cumsum())
         for (rules, clock), rows in zip(labels.tolist(), members[:-1], strict=True):

@@ -15,7 +15,7 @@ from gmwb_core.numerics import Family, InsurerLedger, resolve
 from ._grouping import UNIT_PREMIUM, case_of
 from ._shocks import Shock
 
-PREMIUM, GROUP = "premium", "group"
+PREMIUM, GROUP, ORDER = "premium", "group", "order"
 _TEMPLATES_TRIED = 8
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -55,9 +55,9 @@ class Rows:
         self.smooth = shock.on_numbers(self._smooth) if shock else self._smooth
         self.times = np.nan_to_num(self.state.get("time", 0 * self.premiums))
         given: Array = self.state.get("account", self.premiums)
-        self.accounts: Array = np.where(np.isnan(given), self.premiums, given) * (shock.account if shock else 1)
+        self.accounts: Array = np.where(np.isnan(given), self.premiums, given)
         if shock and shock.account != 1:
-            self.state["account"] = self.accounts
+            self.state["account"] = self.accounts = self.accounts * shock.account
 
     def __len__(self) -> int:
         return len(self.premiums)

@@ -100,9 +100,12 @@ class Sifting:
                 fine &= np.logical_not(at_fault)
         self.sound[places] = fine
         if (cover := getattr(policy.model.rate, "cover", None)) and fine.any():
-            usual = tuple(filter(None, [cover(policy.horizon)]))
-            for run, notes in _runs(places[fine], (terms - times)[fine], lambda x: tuple(filter(None, [cover(x)]))):
-                self._renote(run, usual, notes)
+            horizons: dict[str | None, list[int]] = collections.defaultdict(list)
+            for place, years in zip(places[fine].tolist(), (terms - times)[fine].tolist(), strict=True):
+                horizons[cover(years)].append(place)
+            usual = list(filter(None, [cover(policy.horizon)]))
+            for note, run in horizons.items():
+                self._renote(np.array(run), usual, [note] if note else [])
         states |= {name: variable.level_for(states[name]) for name, variable in policy.listed.items()}
         own, nexts = policy.behaviour.policy_notes(policy.state, policy.dates), family.next_dates(policy).tolist()
         for member, levels in enumerate(np.column_stack(list(states.values())).tolist()):

@@ -26,7 +26,8 @@ from gmwb_core.numerics import (
 
 from ._flows import Flows, add_flows, flows_of
 from ._grouping import UNIT_PREMIUM
-from ._rows import GROUP, Job, Rows
+from ._notes import condensed
+from ._rows import GROUP, ORDER, Job, Rows
 from ._sifting import Sifting
 
 # Up to this many policies are valued faster one by one, as each then needs only the states that it can reach.
@@ -56,8 +57,9 @@ def run_task(job: Job, family: str, numbers: Mapping[str, Array]) -> Valued:
                 for row, problem in shocked.problems.items():
                     base.refuse(row, f"book.shocks.{shock.name}: {problem}")
         flows = base.cash_flows(numbers[GROUP].astype(int)) if job.cash_flows else {}
-    notes = {note: own for note, rows in base.notes.items() if (own := sorted(set(rows) - base.problems.keys()))}
-    return Valued(base.table, base.problems, notes, flows)
+    counted = set(np.flatnonzero(base.valued() & (numbers[GROUP] >= 0)).tolist())
+    notes = {note: own for note, rows in base.notes.items() if (own := sorted(counted.intersection(rows)))}
+    return Valued(base.table, base.problems, condensed(notes, numbers[ORDER].tolist()), flows)
 
 
 class _Valuation:

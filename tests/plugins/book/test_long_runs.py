@@ -25,6 +25,7 @@ from gmwb_core.numerics import resolve
 CASE = BASE | {"contract": BASE["contract"] | {"maturity": 3}, "mortality": {"age": 60, "file": "life.csv"}}
 ROWS = [
     {"id": f"p{n}", "contract.fee": (0.01, 0.02, 0.95)[n % 3], "state.account": 80 + n, "mortality.file": "own.csv"}
+    | {"contract.penalty": n % 3 / 20}
     for n in range(15)
 ]
 COMMAND = ("book", "case.json", "policies.csv", "--out", "out.csv")
