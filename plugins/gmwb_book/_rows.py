@@ -50,14 +50,16 @@ class Rows:
         self.job, self._family, self._terms, self._shock = job, family, json.loads(family), shock
         self.premiums = numbers[PREMIUM]
         self._given = {name: levels for name, levels in numbers.items() if "." in name}
-        self.state = {name[6:]: levels for name, levels in self._given.items() if name.startswith("state.")}
+        self.state: dict[str, Array] = {
+            name[6:]: levels for name, levels in self._given.items() if name.startswith("state.")
+        }
         self._smooth = {name: levels for name, levels in self._given.items() if not name.startswith("state.")}
         self.smooth = shock.on_numbers(self._smooth) if shock else self._smooth
         self.times = np.nan_to_num(self.state.get("time", 0 * self.premiums))
         given: Array = self.state.get("account", self.premiums)
         self.accounts: Array = np.where(np.isnan(given), self.premiums, given)
         if shock and shock.account != 1:
-            self.state["account"] = self.accounts = self.accounts * shock.account
+            self.state["account"] = self.accounts = np.multiply(self.accounts, shock.account)
 
     def __len__(self) -> int:
         return len(self.premiums)

@@ -27,7 +27,8 @@ def job(tmp_path_factory):
     folder = tmp_path_factory.mktemp("book")
     (folder / "case.json").write_text(json.dumps(TABLES))
     rows = [
-        row | {"contract.penalty": 0.05 + number % 4 / 100} for number, row in enumerate(policies(600, terms=(5, 6, 7)))
+        row | {"contract.penalty": 0.05 + number % 4 / 100}
+        for number, row in enumerate(policies(600, terms=(5, 6, 7), ages=(60,)))
     ]
     value_book_file(folder / "case.json", write(folder / "policies.csv", rows), folder / "local.csv")
     return folder / "case.json", folder / "policies.csv", (folder / "local.csv").read_bytes()
