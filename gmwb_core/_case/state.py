@@ -46,7 +46,7 @@ def anchor_of(case: Case, variables: Mapping[str, Variable]) -> str | None:
 
 
 def given_state(case: Case, variables: Mapping[str, Variable], anchor: str | None) -> dict[str, float]:
-    """The account and every variable, from [state] or as they are at inception."""
+    """The account and every variable, from [state] or as they are at inception. Listed ones are on their levels."""
     given, premium, time = case.state, case.contract.premium, case.state.get("time", 0.0)
     variables = {"account": Variable("account", premium), **variables}
     for name in given:
@@ -69,4 +69,4 @@ def given_state(case: Case, variables: Mapping[str, Variable], anchor: str | Non
         for name, at_fault, cause in part.unreachable(state, time, age):
             if at_fault:
                 raise InputError(f"state.{name}: {state[name]:g} {cause}")
-    return state
+    return state | {name: float(own.level_for(state[name])) for name, own in variables.items() if own.levels}

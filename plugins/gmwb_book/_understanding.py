@@ -69,7 +69,7 @@ def _of_case(case: Case) -> dict[str, Any]:
     dates = _dates(policy)
     return {
         "solver": solver.kind,
-        "state": {"time": policy.time, **policy.state},
+        "state": {"time": policy.time, **policy.state, **policy.case.state},
         "dates": dates,
         "years": [_year(list(own)) for _, own in itertools.groupby(dates, lambda date: date["year"])],
         "notes": list(policy.notes),

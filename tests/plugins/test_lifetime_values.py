@@ -180,3 +180,11 @@ def test_a_rule_that_is_too_large_for_a_grid_is_simulated_with_a_note():
 def test_an_optimal_holder_that_is_too_large_is_refused_by_clause():
     with pytest.raises(gmwb.InputError, match=r"too large.*roll_up_base \(riders.roll-up\)"):
         value(LARGE, behaviour={"kind": "optimal"}, solver={"kind": "dp", "max_minutes": 0.005})
+
+
+def test_an_income_age_far_into_the_last_band_stands_for_that_band():
+    def valued(income_age):
+        state = {"time": 10, "account": 95, "benefit": 80, "income_age": income_age}
+        return gmwb.value(ruled({"ages": [65, 68, 70]}, {"surrender": {}}, state=state, lapse=0.05)).value
+
+    assert valued(77) == valued(70)
