@@ -27,6 +27,7 @@ class Period:
     discount: float
     log_growth: float  # of the account: rate less dividends and fees
     fee_annuity: float  # the fees' present value, per unit of account and of fee rate
+    start: float = 0.0  # its law is that of `model.later(start)`; always 0 for a timeless model
 
 
 class Policy(Rulebook):
@@ -112,7 +113,8 @@ class Policy(Rulebook):
         model, date, years = model or self.model, self.dates[index], years or self.years_to(index)
         end = date.time - self.time
         interest = model.rate_integral(end) - model.rate_integral(max(end - years, 0.0))
-        return self._period(years, date.period, interest, fee, model)
+        start = 0.0 if model.timeless else max(end - years, 0.0)
+        return self._period(years, date.period, interest, start, fee, model)
 
     def periods_from_today(self, index: int, waits: Sequence[float], fee: float, model: Model) -> list[Period]:
         """The time up to the date of this index, were it each wait away.
@@ -122,7 +124,7 @@ class Policy(Rulebook):
         """
         whole, own, now = self.dates[index].period, self.years_to(0), model.rate_integral(0.0)
         exact, rate = model.rate_integral(own) - now, (model.rate_integral(whole) - now) / whole
-        return [self._period(wait, whole, exact + rate * (wait - own), fee, model) for wait in waits]
+        return [self._period(wait, whole, exact + rate * (wait - own), 0.0, fee, model) for wait in waits]
 
     def periods(self, fee: float, model: Model | None = None) -> list[Period]:
         """The `period` of every date."""
@@ -131,16 +133,23 @@ class Policy(Rulebook):
         if last[0] != fee or last[1] is not model:
             integrals = [model.rate_integral(0.0), *(model.rate_integral(date.time - self.time) for date in self.dates)]
             periods: list[Period] = []
-            known = None
+            known, timeless = None, model.timeless
             for index, date in enumerate(self.dates):
-                own = (self.years_to(index), date.period, round(integrals[index + 1] - integrals[index], 14))
+                start = 0.0 if timeless or not index else self.dates[index - 1].time - self.time
+                own = (self.years_to(index), date.period, round(integrals[index + 1] - integrals[index], 14), start)
                 periods.append(periods[-1] if own == known else self._period(*own, fee, model))
                 known = own
             self._last_periods = (fee, model, periods)
             return periods
         return last[2]
 
-    def _period(self, years: float, whole: float, interest: float, fee: float, model: Model) -> Period:
+    @property
+    def period_models(self) -> list[Model]:
+        """The model as seen from today and, unless it is timeless, from the start of each later period."""
+        dates = [] if self.model.timeless else self.dates[:-1]
+        return [self.model, *(self.model.later(date.time - self.time) for date in dates)]
+
+    def _period(self, years: float, whole: float, interest: float, start: float, fee: float, model: Model) -> Period:
         if not math.isfinite(interest):
             raise InputError("model.rate: gives no finite bond price for some date of the contract")
         fee = self.fee_on_account(fee)
@@ -148,7 +157,8 @@ class Policy(Rulebook):
         if not growth > 0:
             raise InputError("contract.fee: with the management fee it takes the whole account in one period")
         annuity = self.contract.fee_annuity(fee, model.dividend_yield, years, whole)
-        return Period(years, math.exp(-interest), interest - model.dividend_yield * years + math.log(growth), annuity)
+        log_growth = interest - model.dividend_yield * years + math.log(growth)
+        return Period(years, math.exp(-interest), log_growth, annuity, start)
 
     @functools.cached_property
     def start(self) -> Outcome:

@@ -43,6 +43,8 @@ class Solver(Component, abc.ABC):
     role: ClassVar[str] = "solver"
     # Of the solvers with no objection, the one with the lowest rank is the default.
     rank: ClassVar[int] = 100
+    # True if it takes each period's law from `model.later(period.start)`. It is not inherited.
+    follows_time: ClassVar[bool] = False
 
     accuracy: Literal["fast", "standard", "fine"] = key("How small an error to aim at.", "standard")
 
@@ -88,6 +90,16 @@ class Solver(Component, abc.ABC):
     def tolerance(self, policy: "Policy", continuum: bool = False) -> float:
         """The error to aim at, in money."""
         return _TOLERANCES[self.accuracy][continuum] * policy.size
+
+
+def time_objection(solver: Solver, policy: "Policy") -> str | None:
+    """A law that changes with time goes only to a solver and a lattice whose own classes say that they follow it."""
+    if not policy.model.timeless:
+        for part in filter(None, (solver, policy.case.lattice)):
+            if vars(type(part)).get("follows_time") is not True:
+                cause = f"the law of '{policy.model.kind}' changes with time"
+                return f"{cause}, which the '{part.kind}' {part.role} does not follow"
+    return None
 
 
 class Valuer(abc.ABC):

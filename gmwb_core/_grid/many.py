@@ -83,7 +83,10 @@ class _Valuation:
 
     def run(self) -> Array:
         shared = self._shared
-        for cohorts in [[cohort] for cohort in shared.cohorts] if CLOCK in shared.numbers else [shared.cohorts]:
+        own = shared.cohorts
+        if not shared.timeless:  # a law may bend sharply with time, so nothing is interpolated between clocks
+            own = [cohort.take(places) for cohort in own for places in groups_of(cohort.waits)]
+        for cohorts in [[cohort] for cohort in own] if CLOCK in shared.numbers else [own]:
             self._value(cohorts, shared.first_level + FIRST_LEVEL)
         return self._found
 
@@ -116,7 +119,7 @@ class _Valuation:
     ) -> None:
         """Policies on a kink in the numbers, where a holder's best choice flips, need an induction of their own.
 
-        If there are many, it is on a coarse level, and what the fine one adds, in which the kink cancels, is interpolated.
+        If there are many, it is on a coarse level, and what the fine one adds, where the kink cancels, is interpolated.
         """
         shared, room = self._shared, self._tolerance[cell.members] - grid_error
         added, added_error = np.zeros((0, len(room))), np.full(len(room), np.inf)

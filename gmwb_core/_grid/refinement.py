@@ -12,7 +12,7 @@ from .._base.errors import InputError, TooLargeError
 from .._base.interpolation import interpolation_matrix
 from .._base.types import Array
 from .._case.policy import Policy
-from .._case.solver import Solution, Valuer
+from .._case.solver import Solution, Valuer, time_objection
 from .._parts.model import Model
 from .budget import Budget
 from .entry import Entries
@@ -92,6 +92,8 @@ class GridValuer(Valuer):
         that many levels finer.
         """
         super().__init__(solver, policy)
+        if objection := time_objection(solver, policy):  # as when it is asked for a strategy to replay
+            raise InputError(f"solver: {objection}")
         self.ledger = ledger or Ledger(policy)
         self.layout = layout or first_layout(policy)
         self.first_level = self.finest = _FIRST_LEVEL[solver.accuracy]

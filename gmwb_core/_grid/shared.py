@@ -57,6 +57,7 @@ class SharedPlan:
         state = {name: float(levels[family.states["time"].argmin()]) for name, levels in family.states.items()}
         self._policy = template.evolve(model=family.parts(middle)["model"], state=state)
         self.counted, self.optimises = 1 + template.holder_view, template.behaviour.optimises
+        self.timeless = template.model.timeless
         indices = family.next_dates(self._policy)
         self.cohorts = [
             Cohort.of(self._policy, int(indices[own[0]]), own, family.states, moves) for own in groups_of(indices)

@@ -67,7 +67,8 @@ def span_of(policy: Policy, layout: Layout, level: int) -> Span:
     high = _high(policy, layout, reach, starts)
     # With two continua their error leads, and the account and factor can be a level coarser.
     fineness = LEVEL_RATIO ** (level - (len(layout.continuous) > 1))
-    volatility = min(max(policy.model.deviation(period) / math.sqrt(period), _VOLATILITIES[0]), _VOLATILITIES[1])
+    calmest = min(model.deviation(period) for model in policy.period_models)
+    volatility = min(max(calmest / math.sqrt(period), _VOLATILITIES[0]), _VOLATILITIES[1])
     spacing = _SPACING * (volatility / _USUAL_VOLATILITY) ** _VOLATILITY_POWER * period**_PERIOD_POWER / fineness
     if not (0 < spacing < 1 and high < math.inf):
         policy.model.refuse("kind", f"the deviation and width of '{policy.model.kind}' must be finite and above 0")
@@ -80,7 +81,8 @@ def span_of(policy: Policy, layout: Layout, level: int) -> Span:
 
 def _low(policy: Policy, layout: Layout, reach: float, level: int) -> float:
     """Below half the lowest kink by so much that one period hardly brings the account back."""
-    premium, width = policy.contract.premium, policy.model.width(policy.dates[-1].period)
+    premium = policy.contract.premium
+    width = max(model.width(policy.dates[-1].period) for model in policy.period_models)
     low = max(_lowest_kink(policy, layout) / 2 * math.exp(-reach * width), _LOWEST * premium)
     # A charge empties a small account, where rules are apt to jump, so every level should see that far down.
     level = max(level, 0) if policy.charges_on_dates else level

@@ -19,6 +19,10 @@ class DiscreteModel(abc.ABC):
     def transform(self, powers: Array, years: float) -> Array:
         """Entry [p, j, k]: E[D R^powers[p]; the factor ends at node k | it starts at node j]."""
 
+    def later(self, years: float) -> "DiscreteModel":
+        """The law from that time on, on the same nodes. Only a lattice that `follows_time` needs it."""
+        raise NotImplementedError
+
 
 @attrs.frozen(kw_only=True)
 class Lattice(Component, abc.ABC):
@@ -27,6 +31,8 @@ class Lattice(Component, abc.ABC):
     role: ClassVar[str] = "lattice"
     # True spares valuations the check of its law, for a class whose own tests make it. It is not inherited.
     verified: ClassVar[bool] = False
+    # True if its discrete models offer `later`, for a law that changes with time. It is not inherited.
+    follows_time: ClassVar[bool] = False
 
     @abc.abstractmethod
     def objection(self, model: Model) -> str | None:

@@ -2,7 +2,7 @@
 
 Every model splits the short rate into a deterministic part, `rate_integral`, and a random rest. Capabilities
 describe the rest alone: their discount factor D and fund return R leave out the deterministic rate, dividends and
-fees, which only shift log A and scale the result. So E[D R] = 1, and one law serves every date and fee.
+fees, which only shift log A and scale the result. So E[D R] = 1, and one law serves every fee and rate.
 """
 
 import abc
@@ -71,9 +71,21 @@ class Model(Component, abc.ABC):
         """Today's price of 1 paid in that many years."""
         return math.exp(-self.curve_integral(years))
 
+    def later(self, years: float) -> Self:
+        """The model whose law from today is this one's from that time on. Override it if the law changes with time.
+
+        Only its law, deviation and width are read: rates, dividends and the factor's nodes stay those of today's.
+        """
+        return self
+
+    @property
+    def timeless(self) -> bool:
+        """Whether one period's law serves for every period, as it does unless `later` is overridden."""
+        return type(self).later is Model.later
+
     def steady(self, years: float) -> bool:
-        """Whether the deterministic rate stays constant that long, so that it does not matter when the clock starts."""
-        if isinstance(self.rate, Curve) and self.rate._never_flat:
+        """Whether the law and the deterministic rate stay the same that long, so that the clock may start any time."""
+        if not self.timeless or (isinstance(self.rate, Curve) and self.rate._never_flat):
             return False
         slope = self.rate_integral(years) / years
         return all(abs(self.rate_integral(time) - slope * time) < 1e-11 for time in years * np.linspace(0, 1, 65) ** 2)

@@ -16,7 +16,7 @@ from .._case.loading import DEFAULT_KINDS, Source, load_case
 from .._case.policy import Policy
 from .._case.registry import Registry, default_registry
 from .._case.results import Result
-from .._case.solver import Solution, Solver, Valuer
+from .._case.solver import Solution, Solver, Valuer, time_objection
 from .._parts.model import Model, without
 from .fee import find_fair_fee
 from .key_rates import KeyRate
@@ -96,7 +96,7 @@ def resolve(case: Source, registry: Registry | None = None) -> tuple[Solver, Pol
     solvers = [case.solver] if case.solver else (kind() for kind in sorted(ranked, key=lambda kind: kind.rank))
     objections = []
     for solver in solvers:
-        objection = solver.objection(policy)
+        objection = time_objection(solver, policy) or solver.objection(policy)
         if objection is None:
             return (attrs.evolve(solver, accuracy=case.accuracy) if case.accuracy else solver), policy
         objections.append(f"'{solver.kind}' cannot value this case: {objection}")
@@ -139,7 +139,7 @@ def stand_in_for(solver: Solver, policy: Policy, registry: Registry | None = Non
     """The solver that takes over a policy that is too large for this one, if any can."""
     kinds: list[Any] = [entry.component for entry in (registry or default_registry()).entries("solver")]
     offers = (kind.stand_in(solver.accuracy) for kind in sorted(kinds, key=lambda kind: kind.rank))
-    return next((offer for offer in offers if offer and offer.objection(policy) is None), None)
+    return next((own for own in offers if own and not (time_objection(own, policy) or own.objection(policy))), None)
 
 
 @functools.cache

@@ -79,8 +79,8 @@ class Convolution(Stepper):
         roots = np.sqrt(self.accounts)
         self._nodes = np.array([self.accounts, roots, 1 / np.maximum(roots, roots[1])])
         self._rings: dict[int, Ring] = {}
-        self._laws: dict[tuple[float, int], _Law] = {}
-        self._plain_spectra: dict[tuple[float, int], Array] = {}
+        self._laws: dict[tuple[float, float, int], _Law] = {}
+        self._plain_spectra: dict[tuple[float, float, int], Array] = {}
         self._usual_size = self._size_for(_USUAL_DRIFT)
 
     def _size_for(self, drift: float) -> int:
@@ -97,40 +97,45 @@ class Convolution(Stepper):
             self._rings[size] = Ring(self._nodes, padding, *circle_of(size), 2 * np.pi / (size * self._spacing))
         return self._rings[size]
 
-    def _law(self, years: float, size: int) -> _Law:
-        if (years, size) not in self._laws:
+    def _discrete_in(self, period: Period) -> DiscreteModel:
+        return self._discrete.later(period.start) if period.start else self._discrete
+
+    def _law(self, period: Period, size: int) -> _Law:
+        label = (period.start, period.years, size)
+        if label not in self._laws:
             if len(self._laws) > _MOST_LAWS:
                 self._laws.clear()
             ring = self._ring(size)
             frequencies = ring.step * np.arange(size // 2 + 1)
-            frequencies = frequencies[: self._bandwidth(frequencies, years)]
-            transform = self._transform(np.append([0, 1], 0.5 + 1j * frequencies), years).transpose(0, 2, 1)
-            self._laws[years, size] = _Law(ring, frequencies, transform, _packed(transform))
-        return self._laws[years, size]
+            frequencies = frequencies[: self._bandwidth(frequencies, period)]
+            transform = self._transform(np.append([0, 1], 0.5 + 1j * frequencies), period).transpose(0, 2, 1)
+            self._laws[label] = _Law(ring, frequencies, transform, _packed(transform))
+        return self._laws[label]
 
-    def _transform(self, powers: Array, years: float) -> Array:
-        transform, count = np.asarray(self._discrete.transform(powers, years), dtype=complex), len(self.factor.nodes)
+    def _transform(self, powers: Array, period: Period) -> Array:
+        transform = np.asarray(self._discrete_in(period).transform(powers, period.years), dtype=complex)
+        count = len(self.factor.nodes)
         if transform.shape != (len(powers), count, count):  # the kernels check no bounds
             raise InputError(f"model.kind: its transform on the '{self.lattice}' lattice must be [power, node, node]")
         return transform
 
-    def _bandwidth(self, frequencies: Array, years: float) -> int:
+    def _bandwidth(self, frequencies: Array, period: Period) -> int:
         """How many frequencies matter, judged from a sample of them."""
         if len(self.factor.nodes) == 1:
             return len(frequencies)
         stride = len(frequencies) // 12 + 1
-        sampled = self._transform(0.5 + 1j * frequencies[::stride], years)
+        sampled = self._transform(0.5 + 1j * frequencies[::stride], period)
         alive = np.flatnonzero(~(np.abs(sampled).sum(axis=2).max(axis=1) < _NEGLIGIBLE))
         return (int(alive.max(initial=0)) + 1) * stride
 
     def roll(self, values: Array, period: Period, out: Array) -> None:
-        law = self._law(period.years, self._size(period))
+        law = self._law(period, self._size(period))
         _convolve(values, law.ring, law.packed, period.discount, period.log_growth, out)
 
     def roll_to_today(self, values: Array, death: Array, deaths: Array, periods: list[Period], out: Array) -> None:
         """One roll in which the periods stand in for the factor's nodes, and death is one more node to come from."""
         size = max(map(self._size, periods))
-        laws = [self._law(period.years, size) for period in periods]
+        laws = [self._law(period, size) for period in periods]
         transform = np.zeros((max(len(law.transform) for law in laws), values.shape[2] + 1, len(periods)), complex)
         powers = np.append([0, 1], 0.5 + 1j * laws[0].ring.step * np.arange(len(transform) - 2))
         for place, law in enumerate(laws):
@@ -143,11 +148,11 @@ class Convolution(Stepper):
 
     def direct_law(self, period: Period) -> DirectLaw:
         size = self._size(period)
-        law, label = self._law(period.years, size), (period.years, size)
+        law, label = self._law(period, size), (period.start, period.years, size)
         if label not in self._plain_spectra:
             # A taper at the highest frequencies keeps the weights of a sharp density from ringing far and wide.
             taper = np.exp(-14 * (law.frequencies * self._spacing / np.pi) ** 8)[:, None, None]
-            self._plain_spectra[label] = taper * self._discrete.transform(1j * law.frequencies, period.years)
+            self._plain_spectra[label] = taper * self._transform(1j * law.frequencies, period)
         phase = period.discount * np.exp(1j * law.frequencies * period.log_growth)[:, None, None]
         weights = np.fft.fftshift(np.fft.irfft((self._plain_spectra[label] * phase).conj(), size, axis=0), axes=0)
         return DirectLaw(weights.transpose(1, 2, 0), size // 2, self._spacing)

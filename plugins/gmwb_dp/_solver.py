@@ -17,6 +17,7 @@ class DynamicProgramming(GridSolver):
     kind: ClassVar[str] = "dp"
     rank: ClassVar[int] = 0
     takes_nonlinear: ClassVar[bool] = True
+    follows_time: ClassVar[bool] = True
 
     def objection(self, policy: Policy) -> str | None:
         return (policy.case.lattice or Fourier()).objection(policy.model) or super().objection(policy)
@@ -26,4 +27,5 @@ class DynamicProgramming(GridSolver):
 
         lattice = policy.case.lattice or Fourier()
         discrete = lattice.discretise(model, span.horizon, span.period, span.fineness)
-        return Convolution(discrete, lattice.kind, span, policy.model.width(span.period))
+        width = max(own.width(span.period) for own in policy.period_models)
+        return Convolution(discrete, lattice.kind, span, width)
