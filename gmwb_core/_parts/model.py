@@ -142,6 +142,14 @@ class HasTransform(Protocol, metaclass=_Capability):
         """Entry [p, j, k]: E[D R^powers[p]; the factor ends at node k | it starts at node j], for complex powers."""
 
 
+@runtime_checkable
+class HasCharacteristic(Protocol, metaclass=_Capability):
+    """A model whose law from today has a closed form. It prices options faster than a transform does."""
+
+    def characteristic(self, powers: Array, years: Array) -> Array:
+        """E[D R^powers] from today's factor, with complex powers broadcast against years."""
+
+
 class Draws(Protocol):
     """Random numbers for one step of many paths. The first two `normal` calls of a step are the best spread."""
 
