@@ -28,6 +28,8 @@ from .strategy import Strategy
 _BATCH_PATHS = 40_000
 # The most numbers in a batch's table of returns.
 _BATCH_MEMORY = 2**21
+# One call of a sampler: its start from today, its years, its steps, and its places in the pool.
+_Call = tuple[float, float, slice, Any]
 
 
 @attrs.frozen(eq=False)
@@ -150,11 +152,12 @@ class Abreast:
             memoryless = isinstance(model, LevyModel) and type(model).initial_factor is LevyModel.initial_factor
             shape = (len(pool), *self._factors.shape[1:])
             draws = PolicyDraws(self._generators[pool[0]], self._stretch, end - first, shape)
-            for years, steps, places in self._calls(pool, first, end, memoryless):
+            calls = self._calls(pool, first, end, memoryless) if model.timeless else self._timed_calls(pool, first, end)
+            for start, years, steps, places in calls:
                 draws.select(steps, places)
                 own, shape = (steps, pool[places]), (steps.stop - steps.start, -1, *shape[-2:])
                 factor = np.zeros(draws.size) if memoryless else self._factors[own[1]].ravel()
-                move = model.sample(factor, years, draws)
+                move = (model.later(start) if start else model).sample(factor, years, draws)
                 market[0][own] = move.log_return.reshape(shape)
                 if np.count_nonzero(move.log_discount):
                     market[1][own] = np.broadcast_to(move.log_discount, draws.size).reshape(shape)
@@ -162,17 +165,25 @@ class Abreast:
                     market[2][own] = self._factors[own[1]] = move.factor.reshape(shape[1:])
         return market
 
-    def _calls(self, pool: Array, first: int, end: int, memoryless: bool) -> Iterator[tuple[float, slice, Any]]:
-        """The sampler's calls: their years, steps and places in the pool. Without a factor, equal steps go at once."""
+    def _calls(self, pool: Array, first: int, end: int, memoryless: bool) -> Iterator[_Call]:
+        """The calls to a timeless sampler. Without a factor, equal steps go at once."""
         step = int(first == 0)
         if step:
             waits = np.array([self._members[place].years[0] for place in pool])
             for places in groups_of(waits) if len(pool) > 1 else [np.zeros(1, int)]:
-                yield float(waits[places[0]]), slice(0, 1), places
+                yield 0.0, float(waits[places[0]]), slice(0, 1), places
         for years, equal in itertools.groupby(self._members[0].years[first + step : end]):
             count = len(list(equal))
             for steps in [count] if memoryless else [1] * count:
-                yield years, slice(step, step := step + steps), slice(None)
+                yield 0.0, years, slice(step, step := step + steps), slice(None)
+
+    def _timed_calls(self, pool: Array, first: int, end: int) -> Iterator[_Call]:
+        """Where the law changes with time, only policies with the same wait share a step's."""
+        for places in groups_of(np.array([self._members[place].years[0] for place in pool])):
+            years = self._members[pool[places[0]]].years
+            starts = [0.0, *itertools.accumulate(years)]
+            for step in range(end - first):
+                yield starts[first + step], years[first + step], slice(step, step + 1), places
 
 
 @functools.lru_cache(maxsize=4)

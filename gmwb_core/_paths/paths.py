@@ -241,7 +241,8 @@ def _steps(ledger: Ledger, sampler: HasSampler, fee: float, draws: BatchDraws) -
     factor = np.full(draws.size, sampler.initial_factor)
     for period, dying in zip(policy.periods(fee), policy.deaths, strict=True):
         draws.next_step()
-        move = sampler.sample(factor, period.years, draws)
+        own = sampler.later(period.start) if period.start else sampler  # type: ignore[attr-defined]
+        move = own.sample(factor, period.years, draws)
         factor = move.factor
         yield Step([rate * period.fee_annuity for rate in rates], period.discount, period.log_growth, dying, move)
 

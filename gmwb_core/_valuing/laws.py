@@ -68,7 +68,11 @@ def transformed(model: Any, powers: Array, years: float, steps: int = 1) -> Law:
             model.refuse("kind", f"'{model.kind}': transform must return finite numbers shaped [power, node, node]")
         if np.shape(factor.start) != (count,) or not abs(factor.start.sum() - 1) < 1e-6:
             model.refuse("kind", "its factor needs a start weight for each node, and they must sum to one")
-        return from_today(matrices, factor, steps)
+        if model.timeless:
+            return from_today(matrices, factor, steps)
+        for step in range(1, steps):
+            matrices = matrices @ model.later(years * step / steps).transform(powers, years / steps, factor)
+        return from_today(matrices, factor)
 
     return refined(at, 1.0, 2.0)
 
@@ -150,9 +154,10 @@ def walked(model: HasSampler, years: float, steps: int) -> Move:
     """The sum of that many equal steps, always on the same random numbers."""
     draws = _Draws(steps)
     total = Move(np.full(draws.size, model.initial_factor), np.zeros(draws.size), np.zeros(draws.size))
-    for _ in range(steps):
+    for step in range(steps):
         draws.next_step()
-        move = model.sample(total.factor, years / steps, draws)
+        own: Any = model.later(years * step / steps) if step and isinstance(model, Model) else model
+        move = own.sample(total.factor, years / steps, draws)
         total = Move(move.factor, total.log_return + move.log_return, total.log_discount + move.log_discount)
     return total
 

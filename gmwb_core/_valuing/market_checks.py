@@ -65,6 +65,7 @@ def examine(model: Model, horizon: float, period: float) -> Findings:
     period = min(period, horizon)
     if not all(0 < spread(time) < math.inf for spread in (model.deviation, model.width) for time in (period, horizon)):
         model.refuse("kind", f"the deviation and width of '{model.kind}' must be finite and above 0")
+    check_later(model, period)
     if model.steady(horizon) and not Model.steady(model, horizon):
         _refuse(model, "steady is true, but rate_integral does not grow in a straight line")
     offered = [capability for capability in _STATED_BY if isinstance(model, capability)]
@@ -78,6 +79,13 @@ def examine(model: Model, horizon: float, period: float) -> Findings:
     if HasTransform in outdated and HasSampler not in offered:
         outdated[HasSampler] = outdated[HasTransform]
     return Findings(outdated, (*found.notes, *(f"model.kind: {cause}." for cause in dict.fromkeys(outdated.values()))))
+
+
+def check_later(model: Model, years: float) -> None:
+    if type(model.later(years)) is not type(model):
+        _refuse(model, "later must give a model of the same class; use attrs.evolve")
+    if not model.timeless and model.steady(years):
+        _refuse(model, "steady is true, but later says that the law changes with time")
 
 
 def _out_of_range(model: Any, offered: list[type], horizon: float) -> dict[type, str]:
@@ -130,7 +138,8 @@ _remembered = functools.lru_cache(maxsize=256)(examine)
 
 
 def check_timeless(model: Any, capabilities: list[type], horizon: float, period: float) -> None:
-    """Solvers use one period's law for every period, so periods in a row must give the law of their whole time."""
+    """Periods in a row, each with today's law or the one that `later` gives, must give the law of their whole time."""
+    fault = "its law changes with time, so it must override later" if model.timeless else "later is not its later law"
     dates = max(round(horizon / period), 2)
     for capability in (each for each in capabilities if each in (HasTransform, HasSampler)):
         if capability is HasTransform:
@@ -144,7 +153,7 @@ def check_timeless(model: Any, capabilities: list[type], horizon: float, period:
             if whole.differs(parts):
                 _refuse(
                     model,
-                    f"its law changes with time, which is not supported: {_STATED_BY[capability][0]} over {years:.3g} "
+                    f"{fault}: {_STATED_BY[capability][0]} over {years:.3g} "
                     f"years differs from {steps} periods of {years / steps:.3g} in a row",
                 )
     if HasSampler in capabilities:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .._parts.lattice import Lattice
 from .._parts.levy import LevyModel
 from .._parts.model import Factor, HasDiffusion, HasGaussianLaw, HasSampler, HasTransform, Model, Move
 from .._paths.draws import BatchDraws
-from .._valuing.market_checks import check_discrete, check_market, check_shift, examine
+from .._valuing.market_checks import check_discrete, check_later, check_market, check_shift, examine
 from ._common import ConformanceError, check_component, expect
 
 _YEARS = 2.0
@@ -68,9 +69,10 @@ def _check_law(
 def _sampled(sampler: HasSampler, steps: int) -> Move:
     draws = BatchDraws(0, 0, 0, steps, _PATHS)
     total = Move(np.full(_PATHS, sampler.initial_factor), 0.0, 0.0)
-    for _ in range(steps):
+    for step in range(steps):
         draws.next_step()
-        move = sampler.sample(total.factor, _YEARS / steps, draws)
+        own: Any = sampler.later(_YEARS * step / steps) if step and isinstance(sampler, Model) else sampler
+        move = own.sample(total.factor, _YEARS / steps, draws)
         total = Move(move.factor, total.log_return + move.log_return, total.log_discount + move.log_discount)
     return total
 
@@ -101,10 +103,12 @@ def _check_sampler(owner: Component, sampler: HasSampler, transform: Array | Non
 def check_model(model: Model) -> None:
     """The discounted fund is a martingale, bonds are repriced, and every capability describes the same law.
 
-    That law does not change in 60 years, and the shifts for Greeks move the model. Only these keys' values are tried,
-    and neither the far tails nor the size of a volatility shift.
+    That law changes in 60 years only as `later` says, and the shifts for Greeks move the model. Only these keys' values
+    are tried, and neither the far tails nor the size of a volatility shift.
     """
     check_component(model)
+    with _as_advice(model):
+        check_later(model, _YEARS / 2)
     capable = isinstance(model, HasTransform | HasSampler | HasDiffusion)
     expect(
         capable, model, "it offers no capability; implement all the members of HasTransform, HasSampler or HasDiffusion"
@@ -123,8 +127,8 @@ def check_model(model: Model) -> None:
 
         _check_law(model, model, transform, factor, 2e-5)
         law = _from_today(transform, factor, _POWERS, _YEARS)
-        halves = transform(_POWERS, _YEARS / 2)
-        twice = (halves @ halves).sum(axis=2) @ factor.start
+        second: Any = model.later(_YEARS / 2)
+        twice = (transform(_POWERS, _YEARS / 2) @ second.transform(_POWERS, _YEARS / 2, factor)).sum(axis=2) @ factor.start
         expect(np.abs(twice - law).max() < 1e-4, model, "two half periods must give the transform of a whole one")
         near = _from_today(transform, factor, [0, 0.01j], _YEARS)
         _check_deviation(model, math.sqrt(max(-2e4 * math.log(abs(near[1] / near[0])), 0)))

@@ -42,6 +42,7 @@ class Bounds(Solver):
     """Rogers and Shi's lower bound and Thompson's upper one, for fixed withdrawals and a lognormal fund."""
 
     kind: ClassVar[str] = "bounds"
+    follows_time: ClassVar[bool] = True
     rank: ClassVar[int] = 90
 
     def objection(self, policy: Policy) -> str | None:

@@ -1,15 +1,16 @@
-"""Black-Scholes and the Lévy models with jumps."""
+"""Black-Scholes, with or without a term structure, and the Lévy models with jumps."""
 
 from gmwb_core import Component, hookimpl
 
 from ._black_scholes import BlackScholes
 from ._jumps import CGMY, Merton, VarianceGamma
+from ._term import TermVolatility
 
-__all__ = ["CGMY", "BlackScholes", "Merton", "VarianceGamma"]
+__all__ = ["CGMY", "BlackScholes", "Merton", "TermVolatility", "VarianceGamma"]
 
 GMWB_INTERFACE = 1
 
 
 @hookimpl
 def gmwb_components() -> list[type[Component]]:
-    return [BlackScholes, Merton, VarianceGamma, CGMY]
+    return [BlackScholes, Merton, VarianceGamma, CGMY, TermVolatility]

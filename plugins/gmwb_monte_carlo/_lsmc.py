@@ -33,6 +33,7 @@ class LeastSquares(SimulationSolver):
     """Learns the best withdrawal and surrender by regression, and values that strategy on fresh paths."""
 
     kind: ClassVar[str] = "lsmc"
+    follows_time: ClassVar[bool] = True
     rank: ClassVar[int] = 60
 
     regression: Literal["lines", "full"] = key(
@@ -66,9 +67,10 @@ class _Learner(SimulationValuer):
         # One set of market paths serves as the design on every date.
         draws = BatchDraws(solver.seed, _DESIGN_REPLICATE, 0, len(policy.dates), self._points)
         self._factors, self._moves = [np.full(self._points, self.sampler.initial_factor)], []
-        for index in range(len(policy.dates)):
+        for period in policy.periods(policy.contract.fee):
             draws.next_step()
-            self._moves.append(self.sampler.sample(self._factors[-1], policy.years_to(index), draws))
+            own = self.sampler.later(period.start) if period.start else self.sampler  # type: ignore[attr-defined]
+            self._moves.append(own.sample(self._factors[-1], period.years, draws))
             self._factors.append(self._moves[-1].factor)
         levels = np.unique(self._factors)
         if len(levels) <= _FACTOR_NODES:

@@ -28,6 +28,7 @@ class MonteCarlo(SimulationSolver):
     """Simulates rule-based behaviour, from the model itself or, given a [lattice], along that tree."""
 
     kind: ClassVar[str] = "monte-carlo"
+    follows_time: ClassVar[bool] = True
 
     replay: str | None = key('A grid solver, such as "dp", whose optimal strategy the paths follow.', None)
 
