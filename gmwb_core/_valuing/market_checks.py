@@ -218,13 +218,19 @@ def check_discrete(lattice: Lattice, model: Model, horizon: float, period: float
     """Refuse a lattice whose law is not the model's, by more than refining it would mend."""
     if is_verified(lattice) or lattice.objection(model):
         return
+    if not model.timeless and vars(type(lattice)).get("follows_time") is not True:
+        return  # every solver objects to it
     steps = max(round(min(horizon, _TRIAL_YEARS) / period), 1)
     years = steps * period
     powers = laws.powers_for(model, years)
 
     def at(fineness: float) -> Array:
         discrete = lattice.discretise(model, horizon, period, fineness)
-        return laws.from_today(discrete.transform(powers, period), discrete.factor, steps)
+        if model.timeless:
+            return laws.from_today(discrete.transform(powers, period), discrete.factor, steps)
+        own = [discrete, *(discrete.later(step * period) for step in range(1, steps))]
+        each = (law.transform(powers, period) for law in own)
+        return laws.from_today(functools.reduce(np.matmul, each), discrete.factor)
 
     law = None
     # A lattice that refuses a fineness says so itself, if the solver comes to ask for it.

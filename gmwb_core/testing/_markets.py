@@ -128,7 +128,8 @@ def check_model(model: Model) -> None:
         _check_law(model, model, transform, factor, 2e-5)
         law = _from_today(transform, factor, _POWERS, _YEARS)
         second: Any = model.later(_YEARS / 2)
-        twice = (transform(_POWERS, _YEARS / 2) @ second.transform(_POWERS, _YEARS / 2, factor)).sum(axis=2) @ factor.start
+        halves = transform(_POWERS, _YEARS / 2) @ second.transform(_POWERS, _YEARS / 2, factor)
+        twice = halves.sum(axis=2) @ factor.start
         expect(np.abs(twice - law).max() < 1e-4, model, "two half periods must give the transform of a whole one")
         near = _from_today(transform, factor, [0, 0.01j], _YEARS)
         _check_deviation(model, math.sqrt(max(-2e4 * math.log(abs(near[1] / near[0])), 0)))
