@@ -13,6 +13,8 @@ from .._parts.model import Model
 _DATES_A_YEAR = {"fast": (1, 2, 3, 4), "standard": (2, 3, 4, 8), "fine": (2, 4, 8, 16)}
 # Extrapolation magnifies the errors of its parts, so each aims this many times lower.
 _MAGNIFICATION = 5
+# A law that bends between dates adds an irregular term in 1/n², which no weights cancel: it takes this many times more.
+_MORE_IF_TIMED = 4
 
 
 def continuous_objection(policy: Policy) -> str | None:
@@ -33,7 +35,8 @@ class ContinuousLimit(Valuer):
 
     def __init__(self, solver: Solver, policy: Policy, prepare: Callable[[Any, Policy], Valuer]) -> None:
         super().__init__(solver, policy)
-        self._counts = _DATES_A_YEAR[solver.accuracy]
+        more = 1 if policy.model.timeless else _MORE_IF_TIMED
+        self._counts = tuple(more * count for count in _DATES_A_YEAR[solver.accuracy])
         self._valuers = {}
         for count in self._counts:
             dated = Policy(policy.case, count)
