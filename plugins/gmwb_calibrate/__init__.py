@@ -1,0 +1,27 @@
+"""Fitting a model to today's option quotes."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from gmwb_core import hookimpl
+from gmwb_core.hooks import load_on_use
+
+from ._settings import CalibrationSettings
+
+if TYPE_CHECKING:
+    from ._calibrate import calibrate
+    from ._plot import plot_smiles
+    from ._result import Calibration
+
+__all__ = ["Calibration", "CalibrationSettings", "calibrate", "plot_smiles"]
+
+GMWB_INTERFACE = 1
+
+__getattr__ = load_on_use(__name__, "._result", "._calibrate", "._plot")
+
+
+@hookimpl
+def gmwb_commands() -> list[Callable[..., int | None]]:
+    from . import _commands
+
+    return [_commands.calibrate, _commands.calibration]

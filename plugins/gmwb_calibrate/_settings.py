@@ -1,0 +1,28 @@
+"""The [calibration] table of a case file."""
+
+import datetime
+from typing import ClassVar, Literal
+
+import attrs
+
+from gmwb_core import Component, key
+from gmwb_core.tables import read_date
+
+
+@attrs.frozen(kw_only=True)
+class CalibrationSettings(Component):
+    """How option quotes are read, and what is fitted to them."""
+
+    role: ClassVar[str] = "calibration"
+    kind: ClassVar[str] = "calibration"
+
+    spot: float | None = key("The index level, where the file does not hold it.", None, above=0)
+    date: datetime.date | str | None = key("The day of the quotes, where the file does not hold it.", None)
+    cells: Literal["volatility", "call", "put"] = key("What a grid holds.", "volatility")
+    objective: Literal["volatility", "price"] = key("Least squares in implied volatility or in price.", "volatility")
+    fixed: tuple[str, ...] | None = key("Keys of the model to leave as the case gives them.", None)
+
+    @property
+    def day(self) -> datetime.date | None:
+        """`date`, which JSON can only give as text."""
+        return None if self.date is None else read_date("calibration.date", self.date)
