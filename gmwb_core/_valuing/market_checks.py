@@ -16,7 +16,7 @@ from .._base.types import Array
 from .._parts.curve import Curve
 from .._parts.lattice import Lattice
 from .._parts.levy import LevyModel
-from .._parts.model import HasDiffusion, HasGaussianLaw, HasSampler, HasTransform, Model
+from .._parts.model import HasCharacteristic, HasDiffusion, HasGaussianLaw, HasSampler, HasTransform, Model
 from . import laws
 from .laws import Law
 
@@ -131,7 +131,21 @@ def _compare(model: Model, offered: list[type], horizon: float, period: float) -
         [HasSampler] if HasSampler in found and leading is not HasSampler and found[HasSampler].random_factor else []
     )
     check_timeless(model, [each for each in offered if each not in (*outdated, *vouched)], horizon, period)
+    if HasTransform in offered and HasTransform not in outdated:
+        notes += _characteristic_notes(model, found[HasTransform], powers, years)
     return Findings(outdated, tuple(notes))
+
+
+def _characteristic_notes(model: Model, law: Law, powers: Array, years: float) -> list[str]:
+    """Only a note, as no solver reads the closed form; and none if a subclass has merely outgrown its parent's."""
+    owner = next((depth for depth, base in enumerate(type(model).__mro__) if "characteristic" in vars(base)), 0)
+    stated = min(_depth(model, each) for each in (HasTransform, HasDiffusion) if isinstance(model, each))
+    if not isinstance(model, HasCharacteristic) or owner > stated:
+        return []
+    with contextlib.suppress(TypeError, ValueError):  # a method of the same name, for another purpose
+        if law.differs(Law(model.characteristic(powers, np.full(len(powers), years)))):
+            return [f"model.kind: transform and characteristic of '{model.kind}' disagree; the transform is used."]
+    return []
 
 
 _remembered = functools.lru_cache(maxsize=256)(examine)
