@@ -14,13 +14,13 @@ from .records import ENDED, RowChoices, Stencil
 from .worth import account_weights, along_account, going_on, worth, worths
 
 # A later choice must beat an earlier one by this share, so that rounding does not decide between equals.
-_MARGIN = 1 + 1e-12
+MARGIN = 1 + 1e-12
 
 
 @inlined
 def _keep_better(best: Array, taken: Array, at: int, found: Array, label: Array) -> None:
     held = load(best, at)
-    bar = held * spread(_MARGIN)
+    bar = held * spread(MARGIN)
     store(best, at, where_greater(found, bar, found, held))
     store(taken, at, where_greater(found, bar, label, load(taken, at)))
 
@@ -64,7 +64,7 @@ def _find_best_singly(ahead: Array, table: Array, stencil: Stencil, choices: Arr
     for p in choices:
         for a in range(np.uint64(len(best))):
             found = worth(ahead, table, stencil, 0, p, a, 0)
-            if found > best[a, 0] * _MARGIN:
+            if found > best[a, 0] * MARGIN:
                 best[a, 0], taken[a, 0] = found, p
 
 
@@ -111,6 +111,18 @@ def _unpad(padded: Array, out: Array) -> None:
             out[a, f] = padded[a, f]
 
 
+@inlined
+def finish_row(
+    ahead: Array, table: Array, stencil: Stencil, rows: RowChoices, r: int, best: Array, taken: Array, out: Array
+) -> None:
+    """Fill in every channel of the chunk's row r, under the choices taken."""
+    row = rows.first_row + r
+    _unpad(best, out[0, row])
+    for channel in range(1, len(out)):
+        _follow(ahead, table, stencil, channel, taken, out[channel, row])
+    mend_switches(ahead, table, stencil, taken, rows.jumping[min(r, len(rows.jumping) - 1)], row, out)
+
+
 @kernel
 def choose(
     ahead: Array, table: Array, stencil: Stencil, rows: RowChoices, wanted: Array, scratch: Array, out: Array
@@ -120,15 +132,12 @@ def choose(
     for r in range(len(rows.starts) - 1):
         if len(wanted) and not wanted[rows.first_row + r]:
             continue
-        row, choices = rows.first_row + r, rows.order[rows.starts[r] : rows.starts[r + 1]]
+        choices = rows.order[rows.starts[r] : rows.starts[r + 1]]
         if ahead.shape[3] == 1:
             _find_best_singly(ahead, table, stencil, choices, best, taken)
         else:
             _find_best(ahead, table, stencil, choices, best, taken)
-        _unpad(best, out[0, row])
-        for channel in range(1, len(out)):
-            _follow(ahead, table, stencil, channel, taken, out[channel, row])
-        mend_switches(ahead, table, stencil, taken, rows.jumping[min(r, len(rows.jumping) - 1)], row, out)
+        finish_row(ahead, table, stencil, rows, r, best, taken, out)
 
 
 @kernel

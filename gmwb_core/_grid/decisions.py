@@ -10,6 +10,7 @@ from .._base.threads import parallel_map
 from .._base.types import Array
 from .budget import Meter
 from .chunks import Chunk, ChunkBuilder
+from .climbing import MANY_CHOICES
 from .stencil import blank_marks
 
 # Outcomes evaluated at once: enough to hide Python's overhead, few enough to stay in the processor's cache.
@@ -27,6 +28,7 @@ class Decisions:
     outcomes: float
     kept: bool
     jumps: bool
+    many_choices: bool  # whether an optimal holder's best is worth climbing to
 
 
 class DecisionsBuilder:
@@ -41,7 +43,9 @@ class DecisionsBuilder:
         middle = self._sample_rows(builder, len(rows))
         sample = builder.build(rows[middle], middle.start, marks)
         share = len(rows) / (middle.stop - middle.start)
-        self._choices_a_row = max(self._choices_a_row, len(sample.rows.order) / (middle.stop - middle.start))
+        choices = len(sample.rows.order) / (middle.stop - middle.start)
+        self._choices_a_row = max(self._choices_a_row, choices)
+        many = builder.ledger.policy.behaviour.optimises and min(choices, len(rows)) >= MANY_CHOICES
         kept = self._meter.can_keep(share * sample.bytes)
         self._meter.admit_build(len(rows), share * sample.outcomes, kept, dates)
 
@@ -57,10 +61,12 @@ class DecisionsBuilder:
             parts = self._kept(chunks, builder.grid.numbers(codes))
         else:
             parts = [functools.partial(_rebuilt, builder, rows, piece, codes) for piece in pieces]
-        return Decisions(parts, builder.grid.rows(codes), sum(outcomes), kept, any(jumps))
+        return Decisions(parts, builder.grid.rows(codes), sum(outcomes), kept, any(jumps), many)
 
     def _rows_a_chunk(self, builder: ChunkBuilder) -> int:
-        outcomes = min(CHUNK_OUTCOMES, self._meter.most_outcomes / _SAMPLE_SHARE)
+        # A climb tries few of its chunk's outcomes, so it needs more of them to hide the overhead.
+        outcomes = CHUNK_OUTCOMES * max(min(self._choices_a_row / MANY_CHOICES, 8), 1)
+        outcomes = min(outcomes, self._meter.most_outcomes / _SAMPLE_SHARE)
         return max(int(outcomes / (len(builder.accounts) * self._choices_a_row)), 1)
 
     def _sample_rows(self, builder: ChunkBuilder, count: int) -> slice:

@@ -3,6 +3,7 @@
 import collections
 import functools
 import math
+import threading
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._case.policy import Period, Policy
 from .._parts.model import Model
 from . import deciding
 from .chunks import Chunk
+from .climbing import Climber, Trail, choose_by_climbing
 from .decisions import Decisions
 from .mending import mend_jumps
 from .outlook import roll_nonlinear
@@ -50,10 +52,8 @@ class Induction:
         self._factors = len(self.stepper.factor.nodes)
         self._blocks = math.ceil(self._factors / WIDTH)
         self._decide_rows = deciding.choose if policy.behaviour.optimises else deciding.average
-        self._scratch = self._new_scratch(len(self._entry_stepper.accounts))
-
-    def _new_scratch(self, nodes: int) -> Array:
-        return aligned_zeros((2, nodes, self._blocks * WIDTH if self._factors > 1 else 1), np.float64)
+        nodes, lanes = len(self._entry_stepper.accounts) + WIDTH, self._blocks * WIDTH if self._factors > 1 else 1
+        self._scratch, self._climber = aligned_zeros((4, nodes, lanes), np.float64), Climber()
 
     def continuations(self) -> Iterator[tuple[int, Array | None]]:
         """From maturity back to the policy's first date: each date's index, and the continuation just after it."""
@@ -106,23 +106,37 @@ class Induction:
 
     def _decide(self, decisions: Decisions, shape: tuple[int, int], ahead: Array, wanted: Array = _ALL) -> Array:
         values = np.empty((len(ahead), *shape, self._factors))
-        if len(decisions.parts) == 1 or decisions.outcomes * self._blocks < _WORTH_THREADS:
-            for part in decisions.parts:
-                self._decide_chunk(part(), ahead, wanted, self._scratch, values)
+        if decisions.many_choices and wanted is _ALL:
+            self._climber.search(*shape, functools.partial(self._decide_parts, decisions, ahead, values))
         else:
-            parts = decisions.parts
-            parallel_map(
-                lambda part: self._decide_chunk(part(), ahead, wanted, self._new_scratch(shape[1]), values), parts
-            )
+            self._decide_parts(decisions, ahead, values, wanted)
         return values
 
-    def _decide_chunk(self, chunk: Chunk, ahead: Array, wanted: Array, scratch: Array, values: Array) -> None:
-        table = self.plan.grid.table
-        self._decide_rows(ahead, table, chunk.stencil, chunk.rows, wanted, scratch, values)
+    def _decide_parts(self, decisions: Decisions, ahead: Array, values: Array, way: Array | Trail) -> float:
+        """On the wanted rows, or on all by climbing along a trail. Gives the shortfall of that."""
+        if len(decisions.parts) == 1:
+            return self._decide_chunk(decisions.parts[0](), ahead, way, self._scratch, values)
+        scratches = {threading.get_ident(): self._scratch}
+
+        def decide(part: Callable[[], Chunk]) -> float:
+            if (thread := threading.get_ident()) not in scratches:
+                scratches[thread] = aligned_zeros(self._scratch.shape, np.float64)
+            return self._decide_chunk(part(), ahead, way, scratches[thread], values)
+
+        return max(parallel_map(decide, decisions.parts, decisions.outcomes * self._blocks >= _WORTH_THREADS))
+
+    def _decide_chunk(self, chunk: Chunk, ahead: Array, way: Array | Trail, scratch: Array, values: Array) -> float:
+        table, shortfall = self.plan.grid.table, 0.0
+        if isinstance(way, Trail):
+            tried = np.empty(len(chunk.rows.order), np.int64)
+            shortfall = choose_by_climbing(ahead, table, chunk.stencil, chunk.rows, way, scratch, tried, values)
+        else:
+            self._decide_rows(ahead, table, chunk.stencil, chunk.rows, way, scratch, values)
         if chunk.sides and chunk.jumps:
             sides = np.empty((len(ahead), len(chunk.jumps.row), 4, self._factors))
             self._decide_rows(ahead, table, chunk.sides.stencil, chunk.sides.rows, _ALL, scratch, sides)
             mend_jumps(sides, chunk.jumps, values)
+        return shortfall
 
     def partial_steps(self, index: int, ahead: Array | None, rows: Array, waits: list[float]) -> tuple[Array, Array]:
         """Some rows of a date's entry, seen each wait earlier: [channel, row, account node, wait]; and the deaths."""

@@ -20,7 +20,9 @@ def family_of(base, count, ranges=RANGES, years=2, **states):
     solver, policy = resolve(base)
     states = {"time": (0, years), "account": (20, 150), "benefit": (50, 100)} | states
     states, numbers = ({name: draw.uniform(*ends, count) for name, ends in own.items()} for own in (states, ranges))
-    return solver, Family(policy, {name: np.full(count, level) for name, level in policy.state.items()} | states, numbers)
+    return solver, Family(
+        policy, {name: np.full(count, level) for name, level in policy.state.items()} | states, numbers
+    )
 
 
 def gaps_over_errors(base, family, found, members):
