@@ -150,7 +150,8 @@ def _same_at_fee(template: Policy, name: str, level: float) -> bool:
         return True
     if key == "fee" and template.contract.fee_base != "account":
         return False
-    other = template.evolve(contract=_with_numbers(template.contract, {key: level}))
+    # If its rules respond as the template's do, they pass the same trials.
+    other = Policy(attrs.evolve(template.case, contract=_with_numbers(template.contract, {key: level})), probed=True)
     return respond_alike(template, template.dates, other, other.dates)
 
 

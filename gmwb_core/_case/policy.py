@@ -38,7 +38,8 @@ class Policy(Rulebook):
 
     _last_periods: tuple[float | None, Model | None, list[Period]] = (None, None, [])
 
-    def __init__(self, case: Case, dates_a_year: int | None = None) -> None:
+    def __init__(self, case: Case, dates_a_year: int | None = None, *, probed: bool = False) -> None:
+        """With `probed`, the caller vouches that a policy with these rules has passed their trials."""
         if case.behaviour is None:
             raise InputError("behaviour: is missing")
         every_date = contract_dates(case, dates_a_year)
@@ -60,12 +61,14 @@ class Policy(Rulebook):
         self.notes = tuple(dict.fromkeys([*notes, *self.behaviour.policy_notes(self.state, self.dates)]))
         self._check_needs(every_date)
         self.period(0, self.contract.fee)
-        if self.anchor:
+        if self.anchor and not probed:
             check_proportion(self, self.dates)
 
     def evolve(self, **changes: Any) -> Self:
         """The policy of a case with some parts replaced."""
-        return type(self)(attrs.evolve(self.case, **changes), self._dates_a_year)
+        case = attrs.evolve(self.case, **changes)
+        probed = changes.keys() <= {"model", "state"} and case.state.get("time", 0.0) >= self.time
+        return type(self)(case, self._dates_a_year, probed=probed)
 
     def with_account(self, account: float) -> Self:
         """The same policy with another account today."""

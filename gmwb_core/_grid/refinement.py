@@ -190,10 +190,10 @@ class GridValuer(Valuer):
             return False
         return True
 
-    def error(self, values: Sequence[Array], number: int) -> Array:
-        """The error of the last of these values, which is of that level."""
+    def error(self, values: Sequence[Array], number: int, aim: float = math.inf) -> Array:
+        """The error of the last of these values, which is of that level. `aim` may be stricter than the tolerance."""
         share = _LEAST_ERROR * min(1 + len(self.policy.dates) / _DATES_A_SHARE, _MOST_SHARES)
-        measured = estimate_error(values, self.solver.order) + share * self.tolerance()
+        measured = estimate_error(values, self.solver.order) + share * min(self.tolerance(), aim)
         return np.maximum(measured, self._unrefined(number))
 
     def _unrefined(self, number: int) -> float:

@@ -22,6 +22,7 @@ from .induction import Induction
 from .layout import Layout, first_layout
 from .ledger import Ledger
 from .refinement import GridValuer
+from .span import LEVEL_RATIO
 from .stepper import Stepper
 
 if TYPE_CHECKING:
@@ -73,8 +74,8 @@ class SharedPlan:
             minutes,
             FIRST_LEVEL,
         )
-        self.first_level, self.error = self._valuer.first_level, self._valuer.error
-        self._steppers = functools.lru_cache(_KEPT_STEPPERS)(self._new_steppers)
+        self.first_level = self._valuer.first_level
+        self._steppers = functools.lru_cache(_KEPT_STEPPERS)(functools.partial(_steppers, self._valuer))
         self._check_ages(template)
         self._dying, self._hazards = self._lives()
 
@@ -104,6 +105,11 @@ class SharedPlan:
             plan, own = self._valuer.level(self._valuer.coarsest).plan, template.case.mortality.contract_age  # type: ignore[union-attr]
             if not all(answers_hold(plan.age_questions(), self._policy.dates, end - own) for end in ends_of(ages)):
                 raise InputError("the rules differ between these policies' ages")
+
+    def error(self, values: Sequence[Array], level: int) -> Array:
+        """What levels can miss by chance goes by the level, so that refining a book brings its total's error down."""
+        standard = attrs.evolve(self._solver, accuracy="standard").tolerance(self._policy, continuum=True)
+        return self._valuer.error(values, level, standard * LEVEL_RATIO ** (-2 * level))
 
     def reaches(self, level: int) -> bool:
         return self._valuer.reaches(level)
@@ -137,9 +143,6 @@ class SharedPlan:
                     now = times[cohort.index] - wait
                     dying[member] = mortality.contract_deaths([now, now + wait], now)[0]
         return dying, -np.log1p(-np.minimum(later, _SURE))
-
-    def _new_steppers(self, level: Any, model: Model) -> tuple[Stepper, Stepper]:
-        return self._valuer.steppers(level, relative(self._policy, {"model": model}, self._policy.time), model)
 
     def runner(self, cohorts: Sequence[Cohort]) -> Run:
         """A function of a level and a set of numbers. It gives the cohorts' figures, and their errors from the ladder.
@@ -191,6 +194,10 @@ class SharedPlan:
                 figures.append(np.vstack([worth[:, 0], delta, worth[channel, 3:]]))
                 errors.append(error + 0 * delta)
         return np.hstack(figures[::-1]), np.concatenate(errors[::-1])
+
+
+def _steppers(valuer: GridValuer, level: Any, model: Model) -> tuple[Stepper, Stepper]:
+    return valuer.steppers(level, relative(valuer.policy, {"model": model}, valuer.policy.time), model)
 
 
 def ends_of(levels: Array) -> tuple[float, float]:

@@ -84,14 +84,17 @@ def model_slope(model: Model, greek: str | KeyRate, revalue: Callable[[Model], A
     return (ends[1][1] - ends[0][1]) / (ends[1][0] - ends[0][0])
 
 
-def resolve(case: Source, registry: Registry | None = None) -> tuple[Solver, Policy]:
-    """The solver that will value a case, and the case's policy. Refuses a combination that is not supported."""
+def resolve(case: Source, registry: Registry | None = None, *, probed: bool = False) -> tuple[Solver, Policy]:
+    """The solver that will value a case, and the case's policy. Refuses a combination that is not supported.
+
+    `probed` is as for `Policy`.
+    """
     registry = registry or default_registry()
     if not isinstance(case, Case):
         case = load_case(case, registry=registry)
     if case.behaviour is None:
         case = attrs.evolve(case, behaviour=registry.find("behaviour", DEFAULT_KINDS["behaviour"])())
-    policy, doubts = _checked(Policy(case))
+    policy, doubts = _checked(Policy(case, probed=probed))
     ranked: list[Any] = [entry.component for entry in registry.entries("solver")]
     solvers = [case.solver] if case.solver else (kind() for kind in sorted(ranked, key=lambda kind: kind.rank))
     objections = []

@@ -72,8 +72,8 @@ class Rows:
         case = case_of(job.case, job.folder, job.money, terms, size, {} if premium else state)
         return self._shock.on_case(case) if self._shock else case
 
-    def resolve(self, row: int) -> tuple[Solver, Policy]:
-        return resolve(self.case(row))
+    def resolve(self, row: int, probed: bool = False) -> tuple[Solver, Policy]:
+        return resolve(self.case(row), probed=probed)
 
     def template(self) -> tuple[int, Solver, Policy] | None:
         """A row that is as typical as can be, with its terms at inception and at the unit premium."""

@@ -125,7 +125,7 @@ class Sifting:
                 for row in end:
                     try:
                         if self.sound[row] and row not in passed:
-                            rows.resolve(row)
+                            rows.resolve(row, probed=True)  # the family's solver tries the rules, class by class
                     except InputError:
                         self.sound[row] = False
                     if self.sound[row]:

@@ -7,6 +7,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,7 +43,10 @@ def _local(work: int) -> Iterator[_Local]:
 
     processes = loky.ProcessPoolExecutor(core_count(), initializer=_end_with, initargs=(os.getpid(),))
     try:
-        yield _Local(processes.submit)
+        with warnings.catch_warnings():
+            # Loky takes a worker's growth for a leak and replaces it between tasks, which loses nothing.
+            warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning)
+            yield _Local(processes.submit)
     except concurrent.futures.BrokenExecutor:
         raise ChildProcessError(
             "a worker process was killed, perhaps for lack of memory; GMWB_THREADS sets how many run at once"
