@@ -105,6 +105,9 @@ def time_objection(solver: Solver, policy: "Policy") -> str | None:
 class Valuer(abc.ABC):
     """One policy, ready to be valued at any fee. Only `solve` is required; the rest are chances to be faster."""
 
+    # An error that its caller is content with, though it may be above the solver's aim. A valuer may ignore it.
+    enough: float = 0.0
+
     def __init__(self, solver: Solver, policy: "Policy") -> None:
         self.solver = solver
         self.policy = policy

@@ -212,7 +212,7 @@ class GridValuer(Valuer):
         counted = 1 + self.policy.holder_view
         while True:
             error = float(self.error(values, self.finest)[:counted].max())
-            if error <= self.tolerance() or not self.reaches(self.finest + 1):
+            if error <= max(self.tolerance(), self.enough) or not self.reaches(self.finest + 1):
                 break
             self.finest += 1
             values.append(self._values(self.finest, fee))
@@ -220,7 +220,7 @@ class GridValuer(Valuer):
         return Solution(
             figures=self._figures(values[-1]),
             error=error,
-            tolerance=self.tolerance(),
+            tolerance=max(self.tolerance(), self.enough),
             lattice=stepper.lattice,
             grid=self.description(),
         )

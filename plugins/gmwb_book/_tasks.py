@@ -70,6 +70,7 @@ class _Valuation:
         self.problems: dict[int, str] = {}
         self.notes: dict[str, list[int]] = {}
         self.simulated = np.zeros(len(rows), dtype=bool)  # by a stand-in
+        self._aims = np.zeros(len(rows))  # of the rows that a family has been tried for
         self._moves = [shock for shock in self.job.shocks if shock.moves_only_account]
         self._sets: list[tuple[Solver, Policy, Array]] = []
 
@@ -144,6 +145,7 @@ class _Valuation:
         found = solver.value_family(family, ledger, self.job.greeks, moves, if_quick)
         if found is None:
             return
+        self._aims[places] = found["tolerance"] * self.rows.premiums[places] / policy.contract.premium
         # Rows that are the same to the last digit have the same paths, and so the same sampling error.
         _, twin, counts = np.unique(np.asarray(family.seeds), return_inverse=True, return_counts=True)
         self._record(places, policy.contract.premium, found | {"twins": counts[twin]})
@@ -152,6 +154,7 @@ class _Valuation:
     def _alone(self, row: int) -> None:
         valuer = prepare(self.rows.case(row))
         policy, fee = valuer.policy, valuer.policy.contract.fee
+        valuer.enough = float(self._aims[row])
         solution = valuer.solve(fee)
         found: dict[str, Any] = {**solution.figures, "error": solution.error, "tolerance": solution.tolerance}
         found["delta"] = valuer.delta_gamma(fee)[0]
