@@ -99,10 +99,10 @@ def calibrate(case: Source, quotes: str | os.PathLike[str], overrides: Mapping[s
 def _fitted(space: Space, quotes: Quotes, in_price: bool, from_case: bool) -> Fit:
     last = float(quotes.years.max())
     law = law_of(space.model, last)
-    found = fit(space, Pricer.first(quotes, law), in_price, from_case)
+    found = fit(space, Pricer.first(quotes, law, space.model), in_price, from_case)
     # A closed form may have agreed with the transform only at the starting values.
     if law is not transformed and (settled := law_of(space.at(found.point) or space.model, last)) is not law:
-        return fit(space, Pricer.first(quotes, settled), in_price, from_case)
+        return fit(space, Pricer.first(quotes, settled, space.model), in_price, from_case)
     return found
 
 
@@ -163,6 +163,8 @@ def _summary(found: Fit, notes: list[str]) -> Calibration:
         figures = {"years": years, "used": int(own.sum()), "forward": float(quotes.forwards[own].mean())}
         return figures | {"rmse": _root_mean_square(misses[name][own]), "bias": float(misses[name][own].mean())}
 
+    # A fitted value is no typing error, so the hint on per cent is left off.
+    unusual = [note.partition(" For ")[0] for note in model.input_notes()]
     columns = ("years", "strikes", "forwards", "discounts", "is_call", "prices", "volatilities")
     return Calibration(
         model=model,
@@ -179,7 +181,7 @@ def _summary(found: Fit, notes: list[str]) -> Calibration:
         starts=found.starts,
         spot=quotes.spot,
         date=quotes.date and quotes.date.isoformat(),
-        notes=(*notes, *verdict.notes, *_carry_notes(model, quotes), *model.input_notes()),
+        notes=(*notes, *verdict.notes, *_carry_notes(model, quotes), *unusual),
         quotes={column: getattr(quotes, column) for column in columns}
         | {"model_prices": smile.prices, "model_volatilities": smile.volatilities},
     )

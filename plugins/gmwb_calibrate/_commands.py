@@ -2,7 +2,7 @@
 
 import contextlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
@@ -78,7 +78,7 @@ def _print(result: "Calibration") -> None:
     print_table(
         [["model", result.model.kind], ["rmse", rmse], ["used", str(result.used)], ["dropped", dropped or "none"]]
     )
-    values = {}
+    values: dict[str, Any] = {}
     for key, entry in result.model.to_dict().items():
         values |= {f"{key}[{n}]": own for n, own in enumerate(entry, 1)} if isinstance(entry, list) else {key: entry}
     rows = []

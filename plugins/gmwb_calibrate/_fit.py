@@ -4,11 +4,10 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, lsq_linear
 
 from gmwb_core import Array, InputError, Model
 
-from ._law import transformed
 from ._pricer import Pricer
 from ._quotes import Quotes, black
 from ._space import Space
@@ -100,6 +99,14 @@ class Objective:
         trials = np.clip(point + np.diag(1e-3 * downhill * self.space.scales), low, high)
         return np.array([self.space.at(trial) is None for trial in trials], bool)
 
+    def promise(self, point: Array) -> float:
+        """The share of the sum of squares that a modest step should still remove: nil at a true minimum."""
+        residuals, scales, (low, high) = self.residuals(point), self.space.scales, self.space.bounds
+        reach = np.maximum(scales, np.abs(point)) / 4
+        bounds = np.maximum(low - point, -reach) / scales, np.minimum(high - point, reach) / scales
+        step = lsq_linear(self.jacobian(point) * scales, -residuals, bounds, method="bvls")
+        return 1 - 2 * step.cost / (residuals @ residuals)
+
     def descend(self, start: Array, tolerance: float, steps: int, free: Any = slice(None)) -> tuple[Array, bool]:
         """The nearest minimum in the free numbers, and whether it was reached."""
         low, high = self.space.bounds
@@ -157,10 +164,13 @@ def fit(space: Space, pricer: Pricer, in_price: bool, from_case: bool) -> Fit:
         errors = np.abs(used.prices - smile.prices if in_price else used.volatilities - smile.volatilities)
         if not np.isfinite(errors).all():
             raise InputError(f"model.kind: the law of '{model.kind}' gives prices that are not finite at the best fit")
-        if errors.max() < ACCURATE * unit:
+        # Prices jump a little where a factor gains a node, which can stop the optimiser short.
+        inexact = objective.cost(point) > len(errors) * (ACCURATE * unit) ** 2
+        if space.unknowns and inexact and not objective.walled(point).any():
+            converged = converged and objective.promise(point) < _SAME
+        if errors.max() < ACCURATE * unit and converged:
             break
-        if pricer.law is transformed:
-            pricer = attrs.evolve(pricer, fineness=2 * pricer.fineness)
+        pricer = attrs.evolve(pricer, fineness=2 * pricer.fineness)
     return Fit(objective, point, smile, errors, ACCURATE * unit, converged, starts, agreeing)
 
 

@@ -1,7 +1,7 @@
 """European options from a model's law, by Lewis's (2001) formula with a lognormal control.
 
 With b = E[D], the fund over its forward has the transform f(z) = E[D R^z] b^(z - 1) under the forward measure. Let
-g(z) = exp(z (z - 1) w / 2) be the lognormal one that equals it at z = 1/2. A call or put at strike K = F e^k is then worth
+g(z) = exp(z (z - 1) w / 2) be the lognormal one that equals it at z = 1/2. An option at strike K = F e^k is then worth
 
     Black(w) + discount sqrt(F K) / pi * integral over u > 0 of Re[e^(-i u k) (g - f)(1/2 + i u)] / (u^2 + 1/4).
 
@@ -9,7 +9,7 @@ The smooth part is a polynomial on each of a few panels, and its product with e^
 method), so far strikes cost no more nodes than near ones, and the weights serve every model that a fit tries.
 """
 
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -18,7 +18,7 @@ from scipy.special import spherical_jn
 
 from gmwb_core import Array, Model
 
-from ._law import Law
+from ._law import Law, transformed
 from ._quotes import Quotes, black
 
 _ORDER = 12
@@ -28,6 +28,7 @@ _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 _TO_SERIES = (_DEGREES[:, None] + 0.5) * legendre.legvander(_NODES, _ORDER - 1).T * _WEIGHTS
 # The ends of the first panels, in units of one over the deviation of the log return.
 _FIRST_EDGES = np.array([0, 1, 3, 7, 16, 40, 100, 300.0])
+_FEW_EDGES = np.array([0, 2.5, 8, 24.0])
 _MOST_PANELS, _MOST_ROUNDS = 100, 14
 # Transforms that differ by less than this are equal but for rounding.
 _ROUNDING = 1e-13
@@ -54,11 +55,12 @@ class Pricer:
         object.__setattr__(self, "_weights", weights)
 
     @classmethod
-    def first(cls, quotes: Quotes, law: Law) -> Self:
-        """Panels that suit most laws near the quotes' own."""
+    def first(cls, quotes: Quotes, law: Law, model: Any) -> Self:
+        """Panels that suit most laws near the quotes' own; fewer where each node costs a matrix."""
+        edges = _FEW_EDGES if law is transformed and len(model.factor(1.0, 1.0).nodes) > 1 else _FIRST_EDGES
         deviations = quotes.volatilities * np.sqrt(quotes.years)
         typical = [np.median(deviations[quotes.years == time]) for time in np.unique(quotes.years)]
-        return cls(quotes, law, [_FIRST_EDGES / deviation for deviation in typical])
+        return cls(quotes, law, [edges / deviation for deviation in typical])
 
     def prices(self, model: Model) -> tuple[Array, Array]:
         """The prices, and the implied volatilities of those whose law is lognormal; NaN for the others."""
