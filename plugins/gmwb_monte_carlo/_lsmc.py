@@ -73,11 +73,10 @@ class _Learner(SimulationValuer):
             self._moves.append(own.sample(self._factors[-1], period.years, draws))
             self._factors.append(self._moves[-1].factor)
         levels = np.unique(self._factors)
-        if len(levels) <= _FACTOR_NODES:
-            self._factor = Factor(levels, continuous=False)
-        else:
-            low, high = np.quantile(levels, [0.0005, 0.9995])
-            self._factor = Factor(np.linspace(low, high, _FACTOR_NODES))
+        continuous = len(levels) > _FACTOR_NODES
+        nodes = np.linspace(*np.quantile(levels, [0.0005, 0.9995]), _FACTOR_NODES) if continuous else levels
+        nearest = np.eye(len(nodes))[np.abs(nodes - self.sampler.initial_factor).argmin()]
+        self._factor = Factor(nodes, nearest, continuous)
         self._blank = blank_surface(policy, _accounts, self._factor, level=-1)
 
     def _respond(self, strategy: Strategy, index: int, fee: float, state: dict[str, Array]) -> Array:
