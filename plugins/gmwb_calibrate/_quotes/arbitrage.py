@@ -1,5 +1,7 @@
 """Quotes that could be traded against others at a sure profit, after paying the spreads."""
 
+import itertools
+
 import numpy as np
 
 from gmwb_core import Array
@@ -43,7 +45,7 @@ def across_expiries(years: Array, moneyness: Array, bid_variances: Array, ask_va
     Moneyness rises within each expiry."""
     cheap = np.zeros(len(years), bool)
     times = np.unique(years)
-    for before, time in zip(times, times[1:], strict=False):
+    for before, time in itertools.pairwise(times):
         earlier, own = years == before, years == time
         bids = np.r_[0.0, bid_variances[earlier], 0.0]
         after = np.searchsorted(moneyness[earlier], moneyness[own])

@@ -4,8 +4,11 @@ import datetime
 import itertools
 import re
 from collections.abc import Collection, Iterable
+from typing import TypeVar
 
 from gmwb_core.tables import Row, Spelling, Table, date_order, date_readings
+
+T = TypeVar("T")
 
 _HOLES = {"", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "none", "#nv"}
 _SPOT = re.compile(r"(?i)\b(?:last|spot(?: price)?|underlying price)[\s:=|]+(\d[\d.,]*\d|\d)(?![\d.,]*[-/%])")
@@ -38,7 +41,7 @@ def dates_in(titles: list[str]) -> set[datetime.date]:
     return {day for title in titles for text in _DATE.findall(title) for day in date_readings(text).values()}
 
 
-def settle[T](table: Table, name: str, given: T | None, stated: Collection[T]) -> T:
+def settle(table: Table, name: str, given: T | None, stated: Collection[T]) -> T:
     """The case's spot or date, or else the one that the file states."""
     if given is not None:
         if len(stated) == 1 and given not in stated:
