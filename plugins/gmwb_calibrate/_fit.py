@@ -156,7 +156,10 @@ def fit(space: Space, pricer: Pricer, in_price: bool, from_case: bool) -> Fit:
     for _ in range(_POLISHES):
         model: Any = space.at(point)
         vegas = unit if in_price else black.vega(*terms(quotes), Smile.of(model, pricer).volatilities)
-        pricer = pricer.adapted(model, np.maximum(_AIM * vegas, 1e-3 * _RESOLVED * quotes.forwards))
+        tolerances = np.maximum(_AIM * vegas, 1e-3 * _RESOLVED * quotes.forwards)
+        pricer = pricer.with_enough_nodes(model, 10 * tolerances)
+        # Where a factor's nodes limit the accuracy, further panels would only cost time.
+        pricer = pricer.adapted(model, tolerances * (1 if pricer.fineness == 1 else 20))
         objective = Objective(space, pricer, in_price)
         point, converged = _polish(objective, point) if space.unknowns else (point, True)
         model = space.at(point)
@@ -170,7 +173,6 @@ def fit(space: Space, pricer: Pricer, in_price: bool, from_case: bool) -> Fit:
             converged = converged and objective.promise(point) < _SAME
         if errors.max() < ACCURATE * unit and converged:
             break
-        pricer = attrs.evolve(pricer, fineness=2 * pricer.fineness)
     return Fit(objective, point, smile, errors, ACCURATE * unit, converged, starts, agreeing)
 
 

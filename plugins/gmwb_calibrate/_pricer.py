@@ -30,6 +30,7 @@ _TO_SERIES = (_DEGREES[:, None] + 0.5) * legendre.legvander(_NODES, _ORDER - 1).
 _FIRST_EDGES = np.array([0, 1, 3, 7, 16, 40, 100, 300.0])
 _FEW_EDGES = np.array([0, 2.5, 8, 24.0])
 _MOST_PANELS, _MOST_ROUNDS = 100, 14
+_FINEST, _MOST_NODES = 16, 26
 # Transforms that differ by less than this are equal but for rounding.
 _ROUNDING = 1e-13
 
@@ -75,6 +76,18 @@ class Pricer:
             quotes.is_call, quotes.forwards, quotes.strikes, quotes.years, quotes.discounts, volatilities
         )
         return prices + corrections * (1 - exact), np.where(exact, volatilities, np.nan)
+
+    def with_enough_nodes(self, model: Any, tolerances: Array) -> Self:
+        """Raise the fineness until prices settle. A factor's usual nodes suit years, and not options of a few weeks."""
+        pricer, horizon = self, self._nodes.times[-1]
+        while self.law is transformed and pricer.fineness < _FINEST:
+            finer = attrs.evolve(pricer, fineness=2 * pricer.fineness)
+            if len(model.factor(horizon, finer.fineness).nodes) > _MOST_NODES:
+                break
+            if (np.abs(finer.prices(model)[0] - pricer.prices(model)[0]) < tolerances).all():
+                break
+            pricer = finer
+        return pricer
 
     def adapted(self, model: Model, tolerances: Array) -> Self:
         """Split and add panels until this model's prices are within the tolerances, or the panels run out."""
