@@ -25,6 +25,7 @@ _HEADINGS = {
     "symbol": ("contractsymbol", "optionsymbol", "symbol", "calls", "puts"),
     "date": ("date", "quotedate", "datadate", "asofdate", "valuationdate"),
     "spot": ("spot", "spotprice", "underlyingprice", "underlyinglast"),
+    "days": ("timetomaturity", "daystoexpiry", "daystoexpiration", "dte"),
     "traded": ("lasttradedate",),
     "security": ("secid", "ticker", "underlyingsymbol"),
     "series": ("amsettlement", "root"),
@@ -94,10 +95,11 @@ def read_chain(table: Table, header: Row, body: Iterable[Row], spot: float | Non
 
     if "date" in shared:
         rows, date = _one_day(table, rows, [day_in(row, shared["date"]) for row in rows], date)
-    elif date is None and not dates_in(titles) and "traded" in shared and days:
+    stated = dates_in(titles) or _counted_back(rows, shared)
+    if date is None and not stated and "traded" in shared and days:
         date = max(days.get(_day_text(row.cell(shared["traded"])), datetime.date.min) for row in rows)
         table.note(f"has no date, so that of its latest trade, {date}, is used; calibration.date sets another")
-    date = settle(table, "date", date, dates_in(titles))
+    date = settle(table, "date", date, stated)
     if "security" in shared:
         _check_one_security(table, {row.cell(shared["security"]) for row in rows} - {""})
     spot = settle(table, "spot", spot, _spots(table, rows, shared) or spots_in(table, titles))
@@ -126,8 +128,11 @@ def read_chain(table: Table, header: Row, body: Iterable[Row], spot: float | Non
     if "security" not in shared and len(sides) == 1:  # SPXW is a series on SPX
         _check_one_security(table, {min((r for r in roots if root.startswith(r)), key=len) for root in roots})
     remaining, strikes, calls, bids, asks, idle, groups, standard = np.array(records, dtype=float).T
-    if idle.min() < -1:  # a time in UTC may fall on the next day
-        table.refuse(f"has trades {-idle.min():g} days after the quotes' date, {date}; check calibration.date")
+    if late := int((idle < -1).sum()):  # a time in UTC may fall on the next day
+        table.note(
+            f"has {late} options traded up to {-idle.min():g} days after {date}, so its prices may be later than the "
+            f"spot of {spot:g}; check calibration.date and spot"
+        )
     strikes = _in_units_of_spot(table, strikes, spot)
     european = _is_european(table, {_cell(row, shared, "style")[:1].upper() for row in rows}, roots - {""})
     return Chain(remaining, strikes, calls > 0, bids, asks, idle, groups, standard > 0, spot, date, european)
@@ -210,6 +215,17 @@ def _kind(table: Table, row: Row, side: Places) -> bool:
     if (text := _cell(row, side, "kind")).casefold() not in _KINDS:
         table.refuse(f"has '{text}' for the option's kind; write call or put, in a column 'type'", row.line)
     return _KINDS[text.casefold()]
+
+
+def _counted_back(rows: list[Row], side: Places) -> set[datetime.date]:
+    """The date, if a column of days to expiry gives the same one on every row."""
+    dates = set()
+    for row in rows:
+        count = re.fullmatch(r"(\d{1,4})(?:[.,]0+)?", _cell(row, side, "days"))
+        if not count or not (named := _contract(row, side)):
+            return set()
+        dates.add(named.expiry - datetime.timedelta(int(count[1])))
+    return dates if len(dates) == 1 else set()
 
 
 def _one_day(
