@@ -116,7 +116,8 @@ def _forwards(table: Table, sieve: _Sieve, model: Model) -> tuple[Array, Array]:
     """Each quote's forward and discount factor. Drops the pairs that break parity."""
     chain, years = sieve.chain, np.where(sieve.kept, sieve.years, 0.0)
     forwards, discounts = carried(model, chain.spot, years)
-    expiries, times, shifts, rate_gaps = sieve.expiries(), [], [], []
+    expiries = sieve.expiries()
+    times, shifts, rate_gaps = list[float](), list[float](), list[float]()
     for own in expiries:
         paired = np.flatnonzero(np.diff(chain.strikes[own]) == 0)
         if not len(paired):
