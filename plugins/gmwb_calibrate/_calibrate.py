@@ -180,7 +180,7 @@ def _summary(found: Fit, notes: list[str]) -> Calibration:
         converged=bool(found.converged and found.errors.max() < found.allowed),
         starts=found.starts,
         spot=quotes.spot,
-        date=quotes.date and quotes.date.isoformat(),
+        date=quotes.date.isoformat() if quotes.date else None,
         notes=(*notes, *verdict.notes, *_carry_notes(model, quotes), *unusual),
         quotes={column: getattr(quotes, column) for column in columns}
         | {"model_prices": smile.prices, "model_volatilities": smile.volatilities},

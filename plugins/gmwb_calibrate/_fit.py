@@ -26,7 +26,7 @@ _DIFFERENCE = 1e-6
 _POLISHES = 3
 
 
-def terms(quotes: Quotes) -> tuple[Array, ...]:
+def terms(quotes: Quotes) -> tuple[Array, Array, Array, Array, Array]:
     return quotes.is_call, quotes.forwards, quotes.strikes, quotes.years, quotes.discounts
 
 

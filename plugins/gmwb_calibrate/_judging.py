@@ -45,8 +45,8 @@ def judge(fit: Fit) -> Verdict:
         errors[name] = float(spread * sensitivities[place]) if known else None
         if limited[place] or walled[place]:
             on_limit.append(name)
-            limit = "its limit" if limited[place] else "the edge of what the model allows with its other keys"
-            notes.append(f"model.{name}: ends on {limit}, at {value:.4g}; the quotes ask for more than it can give.")
+            cause = "its limit" if limited[place] else "the edge of what its other keys allow, which stops the search"
+            notes.append(f"model.{name}: {value:.4g} is on {cause}.")
         if open_[place] or unknown.key in of_rates:
             undetermined.append(name)
             cause = "it belongs to the short rate, and options on the fund" if unknown.key in of_rates else "the quotes"
