@@ -64,18 +64,20 @@ def _crossed(table: Table) -> Layout:
     rows = list(table.rows())
     start, side = _corner(table, rows)
     header, body = rows[start], rows[start + 1 :]
+    named = [place for place, cell in enumerate(header.cells) if _STRIKE.search(plain_name(cell))]
+    side = named[0] if named else side
     corner, width = header.cell(side), max(len(row.cells) for row in rows[start:])
     named_down = _EXPIRY.search(plain_name(re.split(r"[\\/]", corner)[0]))
     across = any(_is_term(cell) or re.search(r"\d[-/.]\w+[-/.]\d", cell) for cell in header.cells[side + 1 :])
     turned = not across and bool(named_down or any(_is_term(row.cell(side)) for row in body))
 
     places, unused = [], []
-    for place in range(side + 1, width):
+    for place in (*range(side), *range(side + 1, width)):
         if _is_label(header.cell(place)):
             places.append(place)
         elif header.cell(place):
             unused.append(header.cell(place))
-        elif stray := next((row for row in body if re.match(r"[\d.,]+%?$", row.cell(place))), None):
+        elif place > side and (stray := next((r for r in body if re.match(r"[\d.,]+%?$", r.cell(place))), None)):
             table.refuse(f"column {place + 1} has a figure but no heading", stray.line)
         elif any(row.cell(place) for row in body):
             unused.append(f"column {place + 1}")

@@ -54,6 +54,7 @@ def test_black_agrees_with_quantlib_and_inverts():
         "moneyness,0.2,1\n0.9,25%,24%\n1,20%,NA\n1.1,18%,19%\n",
         "Volatilities in per cent\n,73D,12M\n90,25,24\n100,20,\n110,18,19\n",
         "As of 2025-01-06\nK/S,2025-03-20,2026-01-06\n90%,0.25,0.24\nATM,0.2,\n110%,0.18,0.19\n",
+        ",strike,73D,1Y\n0,1800,0.25,0.24\n1,2000,0.2,\n2,2200,0.18,0.19\n",
         "strike / days,73,365\n1800,0.25,0.24\n2000,0.2,\n2200,0.18,0.19\n",
         "expiry,1800,2000,2200\n73D,0.25,0.2,0.18\n1Y,0.24,,0.19\n",
         "expiry,strike,iv\n73D,1800,0.25\n73D,2000,0.2\n73D,2200,0.18\n1Y,1800,0.24\n1Y,2200,0.19\n",
@@ -91,6 +92,7 @@ def test_a_workbook_of_put_prices_with_its_own_forward(tmp_path):
         (GRID.replace("2200", "22OO"), {}, "not a number"),
         (GRID.replace("73D,1Y", "6,12"), {}, "months or days"),
         (GRID.replace("strike", "delta"), {}, "by delta"),
+        ("strike,73D,1Y\n,0.25,0.24\n,0.2,0.2\n", {}, "no strike"),
         ("name,age\nA,4\n", {}, "neither an option chain"),
     ],
 )
