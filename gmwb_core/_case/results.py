@@ -75,7 +75,7 @@ def _shown(name: str, figure: Any) -> str:
         return " to ".join(_shown(name, entry) for entry in figure)
     if not isinstance(figure, int | float):
         return figure if isinstance(figure, str) else ""
-    if name in ("error", "parts_error"):
+    if name == "error" or name.endswith("_error"):
         return f"{figure:.2g}" if figure < 10 else f"{figure:,.0f}"
     return f"{figure:,.4f}" if abs(figure) >= 0.1 else f"{figure:.4g}"
 

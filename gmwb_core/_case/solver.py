@@ -5,8 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import attrs
+import numpy as np
 
 from .._base.component import Component
+from .._base.differences import derivative_weights
 from .._base.keys import key
 from .._base.types import Array
 from .._parts.model import Model
@@ -17,7 +19,8 @@ if TYPE_CHECKING:
 
 # The error aimed at, per unit of premium, and where a state variable is a continuum.
 _TOLERANCES = {"fast": (5e-4, 1e-3), "standard": (5e-5, 2e-4), "fine": (1e-5, 5e-5)}
-_ACCOUNT_BUMP = 0.02
+# A kink on the next date is only as round as the return until then, so a bump is at most this share of its deviation.
+_BUMP_IN_DEVIATIONS, _LEAST_BUMP = 0.4, 1e-4
 
 
 @attrs.frozen(kw_only=True)
@@ -30,6 +33,7 @@ class Solution:
     lattice: str | None = None
     grid: Mapping[str, Any] = attrs.field(factory=dict)
     notes: tuple[str, ...] = ()
+    errors: Mapping[str, float] = attrs.field(factory=dict)  # of single figures, where it knows them
 
     @property
     def value(self) -> float:
@@ -107,6 +111,8 @@ class Valuer(abc.ABC):
 
     # An error that its caller is content with, though it may be above the solver's aim. A valuer may ignore it.
     enough: float = 0.0
+    # The widest bumps for delta and for gamma, as shares of the account.
+    account_bumps: tuple[float, float] = (0.02, 0.02)
 
     def __init__(self, solver: Solver, policy: "Policy") -> None:
         self.solver = solver
@@ -132,11 +138,33 @@ class Valuer(abc.ABC):
         """The value with a slightly different account, discretised as in the last `solve`."""
         return self.solver.prepare(self.policy.with_account(account)).solve(fee).value
 
+    def differences(
+        self, fee: float, points: Sequence[Model | float], weights: Array, checks: Array
+    ) -> tuple[Array, Array | None, Array]:
+        """`weights @ values`, the error of each, and `checks @ values`, which may be rough.
+
+        The values are at the points, which are all models or all accounts, discretised as in the last `solve`.
+        Where the errors are None, the error of that solution bounds them.
+        """
+        values = [self.revalue(fee, at) if isinstance(at, Model) else self.revalue_account(fee, at) for at in points]
+        return weights @ values, None, checks @ values
+
     def delta_gamma(self, fee: float) -> tuple[float, float]:
         """The first two derivatives in the account."""
-        account = self.policy.account
-        bump = _ACCOUNT_BUMP * max(account, 0.01 * self.policy.contract.premium)
-        centre = max(account, bump)
-        down, middle, up = (self.revalue_account(fee, centre + side * bump) for side in (-1, 0, 1))
-        gamma = (up - 2 * middle + down) / bump**2
-        return (up - down) / (2 * bump) + gamma * (account - centre), gamma
+        stencils = [near for near, _ in account_stencils(self)]
+        points = sorted({point for near in stencils for point in near})
+        weights = [derivative_weights(points, near, n, self.policy.account) for n, near in enumerate(stencils, 1)]
+        delta, gamma = self.differences(fee, points, np.array(weights), np.empty((0, len(points))))[0]
+        return float(delta), float(gamma)
+
+
+def account_stencils(valuer: Valuer) -> list[tuple[list[float], list[float]]]:
+    """For delta and for gamma, the three accounts of its difference and two further ones."""
+    policy, stencils = valuer.policy, []
+    smooth = max(_BUMP_IN_DEVIATIONS * policy.model.deviation(policy.years_to(0)), _LEAST_BUMP)
+    for share in valuer.account_bumps:
+        bump = min(share, smooth) * max(policy.account, 0.01 * policy.contract.premium)
+        centre = max(policy.account, bump)
+        accounts = [centre + side * bump for side in (-1, 0, 1, 2, -2 if centre > 2 * bump else 3)]
+        stencils.append((accounts[:3], accounts[3:]))
+    return stencils

@@ -48,6 +48,8 @@ _ENTRY_SLACK, _LEAST_CLOSER, _CLOSEST_ENTRY = 2.0, 1.25, 10.0
 _TODAY_WIDTH, _ACCOUNT_BUMP = 6, 2e-3
 # Nodes h apart in a state variable have been seen to cause errors of up to this times h² / premium.
 _CURVATURE = 0.018
+# A choice that switches between two nodes costs the value little, but its derivatives and its parts an order.
+_ROUGH_ORDER = 1
 
 
 def estimate_error(values: Sequence[Array], order: float) -> Array:
@@ -73,6 +75,7 @@ class GridValuer(Valuer):
     """Keeps each level's plan and stepper, which every fee shares."""
 
     solver: "GridSolver"
+    account_bumps = (_ACCOUNT_BUMP, _ACCOUNT_BUMP)
 
     def __init__(
         self,
@@ -223,6 +226,7 @@ class GridValuer(Valuer):
             tolerance=max(self.tolerance(), self.enough),
             lattice=stepper.lattice,
             grid=self.description(),
+            errors=self._figures(np.maximum(estimate_error(values, _ROUGH_ORDER), error)),
         )
 
     def description(self) -> dict[str, Any]:
@@ -237,17 +241,27 @@ class GridValuer(Valuer):
             **level.stepper.settings(),
         }
 
-    def _value(self, curve: Array, accounts: Sequence[float]) -> Array:
-        return self._at(self.finest, curve, accounts)[self.ledger.names.index("value")]
+    def _values_at(self, number: int, fee: float, points: Sequence[Any]) -> Array:
+        """The value on that level under each of some models, or at each of some accounts."""
+        channel, own = self.ledger.names.index("value"), self.policy.model
+        if not isinstance(points[0], Model):
+            return self._at(number, self._curve(number, fee), points)[channel]
+        curves = (self._curve(number, fee) if at is own else self.induction(number, fee, at).today() for at in points)
+        return np.array([self._at(number, curve, [self.policy.account])[channel, 0] for curve in curves])
 
     def revalue(self, fee: float, model: Model) -> float:
-        return float(self._value(self.induction(self.finest, fee, model).today(), [self.policy.account])[0])
+        return float(self._values_at(self.finest, fee, [model])[0])
 
     def revalue_account(self, fee: float, account: float) -> float:
-        return float(self._value(self._curve(self.finest, fee), [account])[0])
+        return float(self._values_at(self.finest, fee, [account])[0])
 
-    def delta_gamma(self, fee: float) -> tuple[float, float]:
-        bump = _ACCOUNT_BUMP * max(self.policy.account, 0.01 * self.policy.contract.premium)
-        centre = max(self.policy.account, bump)
-        down, middle, up = self._value(self._curve(self.finest, fee), [centre - bump, centre, centre + bump])
-        return float((up - down) / (2 * bump)), float((up - 2 * middle + down) / bump**2)
+    def differences(
+        self, fee: float, points: Sequence[Model | float], weights: Array, checks: Array
+    ) -> tuple[Array, Array, Array]:
+        """A model costs an induction, so those that only the checks need are valued on the coarsest level alone."""
+        costly = isinstance(points[0], Model)
+        used = np.flatnonzero(weights.any(axis=0) | (not costly))
+        coarse = self._values_at(self.finest - 2, fee, points)
+        finer = [self._values_at(number, fee, [points[n] for n in used]) for number in (self.finest - 1, self.finest)]
+        figures = [weights[:, used] @ values for values in (coarse[used], *finer)]
+        return figures[-1], estimate_error(figures, _ROUGH_ORDER), checks @ (coarse if costly else finer[-1])

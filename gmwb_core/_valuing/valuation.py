@@ -21,10 +21,9 @@ from .._parts.model import Model, without
 from .fee import find_fair_fee
 from .key_rates import KeyRate
 from .key_rates import key_rates as checked_key_rates
-from .market_checks import check_discrete, check_market, check_shift
+from .market_checks import check_discrete, check_market
+from .sensitivities import account_greeks, bumped_models, model_greek
 
-_VOLATILITY_BUMP = 0.005
-_RATE_BUMP = 0.001
 # A standard deviation of the log return that no grid or bump resolves.
 _SHARP = 0.01
 
@@ -46,42 +45,32 @@ def fair_fee(case: Source, *, registry: Registry | None = None) -> Result:
 def greeks(case: Source, *, key_rates: str | Iterable[float] = (), registry: Registry | None = None) -> Result:
     """Delta and gamma in the account, vega per unit of volatility, and rho per unit of parallel shift.
 
-    `key_rates` are maturities in years, among which rho is split as `rho_5y` and so on.
+    `key_rates` are maturities in years, among which rho is split as `rho_5y` and so on. Each figure has its error,
+    as `delta_error`.
     """
     tents = checked_key_rates(key_rates)
     with single_threaded_blas():
         valuer = prepare(case, registry)
         fee, model = valuer.policy.contract.fee, valuer.policy.model
         solution = valuer.solve(fee)
-        delta, gamma = valuer.delta_gamma(fee)
-        figures = {"delta": delta, "gamma": gamma}
-        revalue = functools.partial(valuer.revalue, fee)
         wanted: list[str | KeyRate] = ["vega", "rho", *tents]
-        slopes = {str(greek): model_slope(model, greek, revalue) for greek in wanted}
+        found = account_greeks(valuer, solution) | {str(own): model_greek(valuer, solution, own) for own in wanted}
+        figures = {}
+        for name, (figure, error) in found.items():
+            figures |= {name: figure, f"{name}_error": error}
         if model.deviation(valuer.policy.years_to(0)) < _SHARP:
             note = "The fund hardly moves before the next date, so the Greeks may be unreliable near a kink."
             solution = attrs.evolve(solution, notes=(*solution.notes, note))
-        return result_of(valuer, solution, registry, figures | slopes)
+        return result_of(valuer, solution, registry, figures)
 
 
 def model_slope(model: Model, greek: str | KeyRate, revalue: Callable[[Model], Any]) -> Any:
     """Vega, rho or a key rate by a central difference, one-sided at the end of a key's range. None if it has none."""
-    if isinstance(greek, KeyRate):
-        down, up = (revalue(greek.shift(model, step)) for step in (-_RATE_BUMP, _RATE_BUMP))
-        return (up - down) / (2 * _RATE_BUMP)
-    shift, bump = (model.shift_volatility, _VOLATILITY_BUMP) if greek == "vega" else (model.shift_rates, _RATE_BUMP)
-    ends = []
-    for step in (-bump, bump):
-        try:
-            shifted = shift(step)
-        except InputError:
-            step, shifted = 0.0, model
-        if shifted is None:
-            return None
-        if step:
-            check_shift(model, shifted, greek, step)
-        ends.append((step, revalue(shifted)))
-    return (ends[1][1] - ends[0][1]) / (ends[1][0] - ends[0][0])
+    ends = bumped_models(model, greek)
+    if ends is None:
+        return None
+    (low, down), (high, up) = ((step, revalue(shifted)) for step, shifted in ends.items())
+    return (up - down) / (high - low)
 
 
 def resolve(case: Source, registry: Registry | None = None, *, probed: bool = False) -> tuple[Solver, Policy]:

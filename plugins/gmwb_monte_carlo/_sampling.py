@@ -3,7 +3,7 @@
 import abc
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import attrs
@@ -21,8 +21,6 @@ _BATCH_SIZES = {"fast": 2**11, "standard": 2**13, "fine": 2**14}
 _BATCH_MEMORY = 2**22
 # This replicate sets the control variate's weights, so that they are independent of the paths that they serve.
 _PILOT_REPLICATE = 2**41
-# Gamma's bump of the account, in deviations of the return to the next date, and its limits.
-_GAMMA_BUMP, _LEAST_BUMP, _MOST_BUMP = 0.4, 0.02, 0.08
 
 
 @attrs.frozen(kw_only=True)
@@ -65,6 +63,8 @@ class SimulationValuer(Valuer):
     """Every call uses the same random numbers, so values are smooth in the fee, the account and the model."""
 
     solver: SimulationSolver
+    # A path that a bump takes across a jump in the rules adds noise, so gamma has a wider bump than delta.
+    account_bumps = (0.02, 0.08)
 
     def __init__(self, solver: SimulationSolver, policy: Policy, ledger: Callable[[Policy], Ledger] = Ledger) -> None:
         super().__init__(solver, policy)
@@ -141,30 +141,35 @@ class SimulationValuer(Valuer):
         return Solution(
             figures=self._figures(means) | further,
             error=error,
+            errors=dict(zip(self._figures(means), map(float, _sampling_errors(means.mean(axis=0))), strict=True)),
             tolerance=tolerance,
             lattice=lattice.kind if lattice else None,
             grid={"dates": len(self.policy.dates), "paths": self._size * len(means) * _REPLICATES},
         )
 
-    def _bumped(self, policy: Policy, fee: float) -> float:
+    def _bumped(self, fee: float, at: Model | float) -> Array:
+        """Each replicate's value under that model, or at that account."""
+        policy = self.policy.evolve(model=at) if isinstance(at, Model) else self.policy.with_account(at)
         # A difference of two runs on the same random numbers needs fewer paths than either.
-        return float(self._means(policy, fee, range(max(self._batches // 8, 1)))[..., self._own - 1].mean())
+        return self._means(policy, fee, range(max(self._batches // 8, 1)))[..., self._own - 1].mean(axis=0)
 
     def revalue(self, fee: float, model: Model) -> float:
-        return self._bumped(self.policy.evolve(model=model), fee)
+        return float(self._bumped(fee, model).mean())
 
     def revalue_account(self, fee: float, account: float) -> float:
-        return self._bumped(self.policy.with_account(account), fee)
+        return float(self._bumped(fee, account).mean())
 
-    def delta_gamma(self, fee: float) -> tuple[float, float]:
-        """A path that a bump takes across a jump in the rules adds noise, so gamma has a wider bump than delta."""
-        account, (delta, gamma) = self.policy.account, super().delta_gamma(fee)
-        share = min(_GAMMA_BUMP * self.policy.model.deviation(self.policy.years_to(0)), _MOST_BUMP)
-        if share > _LEAST_BUMP and account > 0.01 * self.policy.contract.premium:
-            down, middle, up = (self.revalue_account(fee, account * (1 + side * share)) for side in (-1, 0, 1))
-            gamma = (up - 2 * middle + down) / (share * account) ** 2
-        return delta, gamma
+    def differences(
+        self, fee: float, points: Sequence[Model | float], weights: Array, checks: Array
+    ) -> tuple[Array, Array, Array]:
+        values = np.array([self._bumped(fee, at) for at in points])
+        means = values.mean(axis=1)
+        return weights @ means, _sampling_errors((weights @ values).T), checks @ means
+
+
+def _sampling_errors(replicates: Array) -> Array:
+    return 3 * replicates.std(axis=0, ddof=1) / math.sqrt(_REPLICATES)
 
 
 def _three_standard_errors(means: Array) -> float:
-    return float(3 * means.mean(axis=0).std(axis=0, ddof=1).max() / math.sqrt(_REPLICATES))
+    return float(_sampling_errors(means.mean(axis=0)).max())

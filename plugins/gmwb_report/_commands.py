@@ -27,12 +27,10 @@ def explain(case: CaseFile, /, *, settings: Settings = None, json: AsJson = Fals
     if json:
         print_json(result.to_dict())
         return
-    print_table(
-        row for row in result.rows() if row[0] in ("value", "error", "parts error", "policyholder value", "solver")
-    )
+    print_table(row for row in result.rows() if row[0] in ("value", "error", "policyholder value", "solver"))
     for title, (header, rows) in _explain.explanation_tables(result).items():
         print(f"\n{title}")
-        print_table(rows, header if header[0] else (), right=range(1, len(header)))
+        print_table(rows, header, right=range(1, len(header)))
 
 
 def sweep(

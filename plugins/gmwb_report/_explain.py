@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from gmwb_core import InputError, Policy, Result, Rider, Source, Valuer, value
+from gmwb_core import InputError, Policy, Result, Rider, Solution, Source, Valuer, value
 from gmwb_core.numerics import Strategy, prepare, resolve, result_of, single_threaded_blas
 
 from ._ledger import INSURER, PARTS, Itemised
@@ -34,11 +34,16 @@ def itemised(case: Source) -> Valuer:
 
 def explained(valuer: Valuer, strategy: Strategy | None) -> Result:
     policy = valuer.policy
-    result = result_of(valuer, valuer.solve(policy.contract.fee))
+    solution = valuer.solve(policy.contract.fee)
+    result = result_of(valuer, solution)
     figures = {name: figure for name, figure in result.figures.items() if name not in PARTS + INSURER}
     figures["account"] = policy.account
-    if policy.continuous:
-        figures.pop("parts_error", None)  # an error cannot be extrapolated as the parts are
+    errors = _item_errors(solution)
+    figures.pop("parts_error", None)
+    if None not in errors.values():
+        figures["parts_error"] = max(errors.values())
+    elif "parts_error" in result.figures and not policy.continuous:  # an error cannot be extrapolated as parts are
+        figures["parts_error"] = result.parts_error
     items = {name: result.figures[name] for name in PARTS + INSURER}
     largest = max(PARTS, key=items.__getitem__)
     for name, item in items.items():
@@ -47,12 +52,20 @@ def explained(valuer: Valuer, strategy: Strategy | None) -> Result:
             items[largest] += item * (name in PARTS)
             items[name] = 0.0
     figures |= {"parts": {name: items[name] for name in PARTS}} | {name: items[name] for name in INSURER}
+    figures |= {f"{name}_error": error for name, error in errors.items()}
     figures["riders"] = {rider.kind: _rider_worth(policy, rider, result) for rider in policy.riders}
     figures["years"] = by_year(dated(policy), strategy)
     notes = list(result.notes)
     if not figures["years"]:
         notes.append(f"There are no figures by year, because the '{policy.model.kind}' model has no sampler.")
     return attrs.evolve(result, figures=figures, notes=tuple(notes))
+
+
+def _item_errors(solution: Solution) -> dict[str, Any]:
+    """The solver's estimates, each with whatever the value's error has beyond its own, such as a scheme's bias."""
+    known = solution.errors
+    shared = max(solution.error - known.get("value", solution.error), 0.0)
+    return {name: known[name] + shared if name in known else None for name in PARTS + INSURER}
 
 
 def _rider_worth(policy: Policy, rider: Rider, whole: Result) -> dict[str, Any]:
@@ -79,24 +92,24 @@ def explanation_tables(result: Result) -> Mapping[str, tuple[Sequence[str], Sequ
     """The explanation as titled tables of text, each a header and rows."""
     digits = 4 if result.value < 1e4 else 2
 
-    def money(name: str, amount: float | None) -> list[str]:
-        return [name.replace("_", " "), "not defined" if amount is None else f"{amount:z,.{digits}f}"]
+    def money(name: str, amount: float | None, error: float | None = None) -> list[str]:
+        shown = "" if error is None else f"{error:.2g}" if error < 10 else f"{error:,.0f}"
+        return [name.replace("_", " "), "not defined" if amount is None else f"{amount:z,.{digits}f}", shown]
+
+    def item(name: str, amount: float) -> list[str]:
+        return money(name, amount, result.figures.get(f"{name}_error"))
 
     net = result.guarantee_cost - result.fee_income - result.penalty_income
-    insurer = [money(name, result.figures[name]) for name in INSURER]
+    insurer = [item(name, result.figures[name]) for name in INSURER]
     insurer += [money("cost less income", net), money("value less account", result.value - result.account)]
     if result.case["model"]["dividend_yield"]:
         insurer.insert(-1, money("less dividends forgone", net - result.value + result.account))
-    parts = [*(money(name, part) for name, part in result.parts.items()), money("value", result.value)]
-    tables = {
-        "What the contract pays": (["", "present value"], parts),
-        "The insurer's view": (["", "present value"], insurer),
-    }
+    parts = [*(item(name, part) for name, part in result.parts.items()), money("value", result.value, result.error)]
+    header = ["", "present value", "error"]
+    tables = {"What the contract pays": (header, parts), "The insurer's view": (header, insurer)}
     if result.riders:
-        tables["What each rider adds"] = (
-            ["", "present value"],
-            [money(k, own["worth"]) for k, own in result.riders.items()],
-        )
+        worths = [money(kind, own["worth"], own["error"]) for kind, own in result.riders.items()]
+        tables["What each rider adds"] = (header, worths)
     if result.years:
         cash = [name for name in PARTS + INSURER if any(abs(year[name]) > 1e-9 * result.value for year in result.years)]
         chances = ("account_empty", "policy_ended")

@@ -95,11 +95,12 @@ def _sections(case: Source) -> Iterator[str]:
     )
 
     risks, fair = greeks(case), _fair(case)
-    sensitivities = ("delta", "gamma", "vega", "rho")
-    at_fee = [row for row in risks.rows() if row[0] not in sensitivities]
+    sensitivities, shown = ("delta", "gamma", "vega", "rho"), dict(risks.rows())
+    at_fee = [row for row in shown.items() if row[0].removesuffix(" error") not in sensitivities]
     results = [_table(f"At the fee charged, {1e4 * case.contract.fee:.1f} bp", (), at_fee)]
     results += [] if isinstance(fair, str) else [_table("At the fair fee", (), fair.rows()[:-1])]
-    results.append(_table("Greeks", (), [row for row in risks.rows() if row[0] in sensitivities]))
+    slopes = [(name, shown[name], shown[f"{name} error"]) for name in sensitivities]
+    results.append(_table("Greeks", ("", "figure", "error"), slopes))
     notes = dict.fromkeys([*explanation.notes, *([fair] if isinstance(fair, str) else fair.notes)])
     aside = "An error estimates the numerical error alone. Vega and rho are per unit of volatility and of rate."
     yield "<h2>Results</h2>" + _row(results) + "".join(_text(note, "note") for note in notes) + _text(aside)
