@@ -5,7 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gmwb_core import Array, HasCharacteristic, HasGaussianLaw, HasTransform, Model
+from gmwb_core import Array, Case, HasCharacteristic, HasGaussianLaw, HasTransform, Model, default_registry
+from gmwb_core.numerics import resolve
 
 # From a model, powers, an expiry for each power in rising order, and the fineness of the factor's nodes.
 Law: TypeAlias = Callable[[Any, Array, Array, float], Array]
@@ -41,13 +42,12 @@ def law_of(model: Model, horizon: float) -> Law:
         if not laws:
             model.refuse("kind", f"'{model.kind}' cannot be fitted: it has no transform to price options with")
         return laws[0]
-    if laws and vars(type(model)).get("verified"):
-        return laws[0]
+    if vars(type(model)).get("verified"):
+        return laws[0] if laws else transformed
+    _check_as_valuations_do(model, horizon)
     powers = np.append([0, 1], 0.5 + 1j * np.array([0, 0.7, 1.4, 2.5]) / model.deviation(horizon))
     years = np.full(len(powers), horizon)
     rough, fine = (transformed(model, powers, years, fineness) for fineness in (1.0, 2.0))
-    if not abs(fine[1] - 1) < 2 * abs(fine[1] - rough[1]) + _SLACK:
-        model.refuse("kind", f"by the transform of '{model.kind}', the discounted fund is no martingale")
     for law in laws:
         try:
             if (np.abs(law(model, powers, years, 1.0) - fine) < 2 * np.abs(fine - rough) + _SLACK).all():
@@ -55,3 +55,12 @@ def law_of(model: Model, horizon: float) -> Law:
         except (TypeError, ValueError):  # a method of the same name, for another purpose
             continue
     return transformed
+
+
+def _check_as_valuations_do(model: Model, horizon: float) -> None:
+    """Refuse a law that is no martingale, say, or a transform that valuations would pass over as outdated."""
+    find = default_registry().find
+    contract, behaviour = find("contract", "gmwb")(maturity=max(int(horizon), 1)), find("behaviour", "static")()
+    _, policy = resolve(Case(contract=contract, model=model, behaviour=behaviour))
+    if not isinstance(policy.model, HasTransform):
+        model.refuse("kind", f"'{model.kind}' cannot be fitted: the transform that it inherits does not give its law")

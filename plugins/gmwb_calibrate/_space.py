@@ -126,14 +126,22 @@ def space_of(
         if name not in (*_MARKET, TIMES, *fixed)
         for entry in _entries(hints[name], given.get(name, field.default), given.get(TIMES))
     ]
-    space = Space(_first_model(kind, given, folder, unknowns), tuple(unknowns))
+    left = [name for name in given if name not in (*_MARKET, TIMES, *fixed, *(each.key for each in unknowns))]
+    notes = tuple(f"model.{name}: is not fitted, as it is no real number or plain list of them." for name in left)
+    space = Space(_first_model(kind, given, folder, unknowns), tuple(unknowns), notes)
     # Forwards and discounts are read off the curve before the fit, so the fit must not move it.
     trial = next(filter(None, map(space.at, space.draws(_DRAWS))), space.model)
     if held := attrs.evolve(space, model=trial).moving("curve_integral"):
         if missing := [name for name in held if name not in given and fields[name].default is attrs.NOTHING]:
             raise InputError(f"model.{missing[0]}: is missing; it sets the curve of '{kind.kind}', so it is not fitted")
         space = space_of(kind, table, folder, [*fixed, *held], expiries)
-        return attrs.evolve(space, notes=(f"model: {', '.join(held)} set the curve, so they are not fitted.",))
+        return attrs.evolve(
+            space,
+            notes=(
+                *notes,
+                f"model: {', '.join(held)} set the curve, so they are not fitted.",
+            ),
+        )
     return space
 
 

@@ -223,6 +223,19 @@ def test_a_wrong_closed_form_is_not_used(fitted):
     assert "transform and characteristic of 'mistaken' disagree" in " ".join(notes)
 
 
+@attrs.frozen(kw_only=True)
+class Wilder(BlackScholes):
+    kind: ClassVar[str] = "wilder"
+
+    def sample(self, factor, years, draws):
+        return super().sample(factor, 2 * years, draws)
+
+
+def test_an_outdated_transform_is_refused(fitted):
+    with pytest.raises(gmwb.InputError, match="the transform that it inherits"):
+        fitted(Wilder(rate=RATE, volatility=0.2), black_scholes(0.2))
+
+
 @pytest.mark.parametrize("adapts", [True, False])
 def test_slow_decay_is_priced_accurately_or_reported(fitted, monkeypatch, adapts):
     if not adapts:
