@@ -233,7 +233,7 @@ class Wilder(BlackScholes):
 
 def test_an_outdated_transform_is_refused(fitted):
     with pytest.raises(gmwb.InputError, match="the transform that it inherits"):
-        fitted(Wilder(rate=RATE, volatility=0.2), black_scholes(0.2))
+        fitted(Wilder(rate=RATE, dividend_yield=DIVIDENDS, volatility=0.2), black_scholes(0.2))
 
 
 @pytest.mark.parametrize("adapts", [True, False])
