@@ -9,6 +9,8 @@ from .._parts.rules import INSTANT, Date
 from .case import Case
 
 MOST_DATES = 10_000
+# A turn this close to another mark, in years, shares it: steps any shorter could not be told from one instant.
+_NEAR = 3e-4
 
 
 def contract_dates(case: Case, dates_a_year: int | None) -> list[Date]:
@@ -18,9 +20,12 @@ def contract_dates(case: Case, dates_a_year: int | None) -> list[Date]:
     term = contract.term(age)
     if now >= term - INSTANT:
         raise InputError(f"state.time: {now:.10g} is not before the contract's last date, at {term:g} years")
-    frequency = contract.frequency
-    times = _stand_in_times(now, term, dates_a_year or 1) if frequency == "continuous" else _times(term, frequency)
     parts: tuple[Contract | Rider, ...] = (contract, *case.riders)
+    if contract.frequency == "continuous":
+        turns = [time for part in (*parts, case.behaviour) if part for time in part.turning_times(age)]
+        times = _stand_in_times(now, term, turns, dates_a_year or 1)
+    else:
+        times = _times(term, contract.frequency)
     dates = []
     for time, period in times:
         own_age = None if age is None else age + time
@@ -45,8 +50,16 @@ def _times(term: float, frequency: int) -> list[tuple[float, float]]:
     return [(n / frequency, 1 / frequency) for n in range(1, count + 1)]
 
 
-def _stand_in_times(now: float, term: float, count: int) -> list[tuple[float, float]]:
-    """That many even steps in each policy year, or in what is left of one."""
-    marks = [now, *(t for t in range(math.ceil(term - INSTANT)) if t > now + INSTANT), term]
+def _stand_in_times(now: float, term: float, turns: list[float], count: int) -> list[tuple[float, float]]:
+    """That many even steps in each policy year, or in each part of one between today and the times when rules turn.
+
+    A turn between two dates would add an error of first order that is irregular in the count, and survive extrapolation.
+    """
+    marks = [now]
+    for mark in sorted([*range(math.ceil(term)), *(turn for turn in turns if abs(turn - round(turn)) > _NEAR)]):
+        near = INSTANT if mark == round(mark) else _NEAR
+        if marks[-1] + near < mark < term - near:
+            marks.append(mark)
+    marks.append(term)
     spans = [(start, round((end - start) / count, 12)) for start, end in itertools.pairwise(marks)]
     return [(start + step * n, step) for start, step in spans for n in range(1, count + 1)]

@@ -12,7 +12,7 @@ from .._case.family import Family
 from .._case.policy import Policy
 from .._case.solver import Solver, Valuer
 from .._parts.model import Model
-from .._valuing.continuous import ContinuousLimit, continuous_objection
+from .._valuing.continuous import ContinuousLimit
 from .ledger import Ledger
 from .span import Span
 from .stepper import Stepper
@@ -43,7 +43,7 @@ class GridSolver(Solver):
     def objection(self, policy: Policy) -> str | None:
         if policy.nonlinear_rider and not self.takes_nonlinear:
             return f"the '{policy.nonlinear_rider.kind}' rider makes the holder's valuation nonlinear"
-        return continuous_objection(policy)
+        return None
 
     def prepare(self, policy: Policy, ledger: Callable[[Policy], Ledger] = Ledger) -> Valuer:
         """As for any solver; a ledger with further channels adds them to each solution's figures."""
@@ -52,7 +52,9 @@ class GridSolver(Solver):
         def dated(solver: Solver, policy: Policy) -> Valuer:
             return GridValuer(self, policy, ledger(policy))
 
-        return ContinuousLimit(self, policy, dated) if policy.continuous else dated(self, policy)
+        if not policy.continuous:
+            return dated(self, policy)
+        return ContinuousLimit(self, policy, dated, lambda valuer: valuer.reaches(valuer.first_level))
 
     def prepare_with_ledger(self, policy: Policy, ledger: Callable[[Policy], Ledger]) -> Valuer:
         return self.prepare(policy, ledger)

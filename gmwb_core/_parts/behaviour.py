@@ -1,7 +1,7 @@
 """Behaviours: which of a contract's decisions the holder takes."""
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import attrs
@@ -48,6 +48,10 @@ class Behaviour(Component, abc.ABC):
 
     def check_case(self, case: "Case") -> None:
         """Refuse a case that this behaviour makes no sense in."""
+
+    def turning_times(self, age: float | None) -> Iterable[float]:
+        """As for Contract."""
+        return ()
 
     def policy_notes(self, state: State, dates: Sequence[Date]) -> list[str]:
         """What a result should say of this behaviour, from today's state and the dates to come."""

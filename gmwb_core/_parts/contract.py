@@ -88,6 +88,13 @@ class Contract(Component, abc.ABC):
         """
         return ()
 
+    def turning_times(self, age: float | None) -> Iterable[float]:
+        """Times from inception, besides anniversaries, when its rules change for a holder of that age at inception.
+
+        The dates that stand in for continuous withdrawals fall on them.
+        """
+        return ()
+
     def die(self, state: State, date: Date) -> Outcome:
         """What is paid on the date after a death."""
         return Outcome.final(state, state["account"])
@@ -176,6 +183,10 @@ class Rider(Component):
     def charge_on_date(self, state: State, date: Date) -> Array:
         """What the insurer takes from the account first of all, on every date. It counts as fee income."""
         return 0.0
+
+    def turning_times(self, age: float | None) -> Iterable[float]:
+        """As for Contract."""
+        return ()
 
     def before(self, state: State, date: Date) -> State:
         """Change the state before the holder decides."""

@@ -45,6 +45,11 @@ def cash_flows(
     if not isinstance(family.policy.model, HasSampler):
         raise InputError(f"model.kind: cash flows are simulated, and '{family.policy.model.kind}' has no sampler")
     if family.policy.continuous:
+        if family.policy.behaviour.optimises:
+            raise InputError(
+                f"contract.frequency: cash flows follow the '{family.policy.behaviour.kind}' holder from date to date; "
+                'give a number, such as 12, in place of "continuous"'
+            )
         family = attrs.evolve(family, policy=Policy(family.policy.case, _STAND_IN_DATES))
     names, weights, groups = (*ledger(family.policy).names, "in_force"), np.asarray(weights), np.asarray(groups, int)
     paths = _paths_each(family)

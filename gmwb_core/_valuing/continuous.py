@@ -1,85 +1,196 @@
-"""Continuous withdrawals, as the limit of ever more dates."""
+"""Continuous withdrawals, as the limit of ever more dates.
 
-from collections.abc import Callable, Sequence
+A rule's value at n dates a year is a series in 1/n, and three frequencies cancel its first two terms. Where the holder
+optimises, what follows 1/n depends on the case: it may be a broken power, or show only once a period is short beside
+the distance to a free boundary. There two frequencies cancel 1/n alone, and n doubles until the limits settle.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
+from .._base.errors import InputError, TooLargeError
 from .._base.types import Array
+from .._case.calendar import MOST_DATES
 from .._case.policy import Policy
 from .._case.solver import Solution, Solver, Valuer
 from .._parts.model import Model
 
 _DATES_A_YEAR = {"fast": (1, 2, 3, 4), "standard": (2, 3, 4, 8), "fine": (2, 4, 8, 16)}
+_FIRST_DOUBLINGS, _MOST_DATES_A_YEAR = (1, 2, 4), 256
 # Extrapolation magnifies the errors of its parts, so each aims this many times lower.
 _MAGNIFICATION = 5
 # A law that bends between dates adds an irregular term in 1/n², which no weights cancel: it takes this many times more.
 _MORE_IF_TIMED = 4
+# A doubling shrinks a term in n^-3/2 about this many times, so a limit that moves much less than that does so by chance.
+_GAIN = 3
+# With only one move of the limit to go by, it counts this many times, and no less than this share of the last step.
+_LONE_MOVE, _LONE_STEP = 2, 0.25
+# Steps in the value are taken to shrink at least by this factor, which is slower than the root of the period.
+_SLOWEST = 0.75
 
 
 def continuous_objection(policy: Policy) -> str | None:
-    """Why a solver that works from dates cannot take this policy's limit."""
+    """The objection of a solver that takes continuous withdrawals only from a holder who follows a rule."""
     if policy.continuous and policy.behaviour.optimises:
-        return f"continuous withdrawals are valued only under rule-based behaviour, not '{policy.behaviour.kind}'"
+        kind = policy.behaviour.kind
+        return f"it values continuous withdrawals only under rule-based behaviour, not '{kind}'; use 'dp'"
     return None
 
 
-def _weights(counts: tuple[int, ...]) -> list[float]:
+def leaves_at_no_cost(policy: Policy) -> bool:
+    """Whether an optimising holder can be paid the account or more this instant. No fee then crosses fairness."""
+    if not policy.behaviour.optimises:
+        return False
+    date = attrs.evolve(policy.dates[0], period=0.0, guaranteed=0.0)
+    state = {name: np.array([level]) for name, level in policy.state.items()}
+    choices = policy.choices(state, date, dict.fromkeys(policy.variables, np.zeros(1)))
+    open_ones = [choice for choice in choices if not np.isnan(choice.withdrawal).any()]
+    return any(np.all(policy.take(state, date, own, 0.0).cash >= policy.account * (1 - 1e-9)) for own in open_ones)
+
+
+def _weights(counts: Sequence[int]) -> Array:
     """Richardson's weights: they cancel the terms in 1/n, 1/n², ... of a value at n dates a year."""
-    powers = np.vander(1 / np.array(counts), increasing=True)
-    return [float(weight) for weight in np.linalg.inv(powers)[0]]
+    return np.linalg.inv(np.vander(1 / np.array(counts), increasing=True))[0]
+
+
+def _limit(counts: Sequence[int], found: Mapping[int, Array]) -> Array:
+    return _weights(counts) @ np.array([found[count] for count in counts])
+
+
+def _doubling_error(values: Array) -> Array:
+    """The error of 2 V(2n) - V(n), from the values [frequency, ...] at three or more doubling frequencies.
+
+    If the steps V(2n) - V(n) go on shrinking by their last ratio r, it is r / (1 - r) times the limit's last move.
+    """
+    steps = np.diff(values, axis=0)
+    moves = abs(2 * steps[1:] - steps[:-1])
+    ratio = np.clip(abs(steps[-1]) / np.maximum(abs(steps[-2]), 1e-300), 0.5, _SLOWEST)
+    error = moves[-1] * ratio / (1 - ratio)
+    if len(moves) == 1:
+        return np.maximum(_LONE_MOVE * error, _LONE_STEP * abs(steps[-1]))
+    return np.maximum(error, moves[-2] / _GAIN)
 
 
 class ContinuousLimit(Valuer):
-    """Extrapolates a solver's values at several frequencies. A second, coarser extrapolation measures the error."""
+    """Extrapolates a solver's values at several frequencies. Coarser extrapolations measure the error."""
 
-    def __init__(self, solver: Solver, policy: Policy, prepare: Callable[[Any, Policy], Valuer]) -> None:
+    def __init__(
+        self,
+        solver: Solver,
+        policy: Policy,
+        prepare: Callable[[Any, Policy], Valuer],
+        affordable: Callable[[Any], bool] = lambda valuer: True,
+    ) -> None:
+        """`affordable` says whether a prepared valuer, at a further frequency, is worth its cost."""
         super().__init__(solver, policy)
+        if rider := policy.nonlinear_rider:
+            raise InputError(
+                f"{rider.section()}: it settles the holder's gains and losses on every date, which has no meaning "
+                "with continuous withdrawals; give contract.frequency a number"
+            )
+        self._prepare, self._affordable, self._doubles = prepare, affordable, policy.behaviour.optimises
         more = 1 if policy.model.timeless else _MORE_IF_TIMED
-        self._counts = tuple(more * count for count in _DATES_A_YEAR[solver.accuracy])
-        self._valuers = {}
-        for count in self._counts:
-            dated = Policy(policy.case, count)
-            dated.size /= _MAGNIFICATION
-            self._valuers[count] = prepare(solver, dated)
-        self._used = (self._counts[0], *self._counts[2:])
-        self.account_bumps = self._valuers[count].account_bumps
+        counts = _FIRST_DOUBLINGS if self._doubles else [more * count for count in _DATES_A_YEAR[solver.accuracy]]
+        self._valuers = {count: self._dated(count) for count in counts}
+        self.account_bumps = self._valuers[counts[-1]].account_bumps
+        self._can_double = self._doubles
 
-    def _combined(self, counts: tuple[int, ...], solutions: dict[int, Solution]) -> Solution:
-        weighted = [(weight, solutions[count]) for weight, count in zip(_weights(counts), counts, strict=True)]
-        last = solutions[counts[-1]]
-        figures = {name: sum(weight * part.figures[name] for weight, part in weighted) for name in last.figures}
-        error = float(np.linalg.norm([weight * part.error for weight, part in weighted]))
-        errors = {name: float(np.linalg.norm([w * part.errors[name] for w, part in weighted])) for name in last.errors}
-        grid = {**last.grid, "dates_a_year": list(counts)}
-        return attrs.evolve(last, figures=figures, error=error, errors=errors, grid=grid)
+    def _dated(self, count: int) -> Valuer:
+        dated = Policy(self.policy.case, count)
+        dated.size /= _MAGNIFICATION
+        return self._prepare(self.solver, dated)
+
+    def _doubled(self) -> bool:
+        """Add the next frequency, if the limits allow it."""
+        count = max(self._valuers)
+        dates = len(self._valuers[count].policy.dates)
+        self._can_double &= 2 * count <= _MOST_DATES_A_YEAR and 2 * dates <= MOST_DATES
+        try:
+            if self._can_double and self._affordable(further := self._dated(2 * count)):
+                self._valuers[2 * count] = further
+                return True
+        except TooLargeError:
+            pass
+        self._can_double = False
+        return False
+
+    @property
+    def _used(self) -> list[int]:
+        """The frequencies of the limit itself."""
+        counts = list(self._valuers)
+        return counts[-2:] if self._doubles else [counts[0], *counts[2:]]
+
+    @property
+    def _measuring(self) -> list[int]:
+        """Those and the ones that measure its error."""
+        return list(self._valuers)[-4:]
+
+    def _truncation(self, found: Mapping[int, Array]) -> Array:
+        """The error of the extrapolation alone."""
+        if self._doubles:
+            return _doubling_error(np.array([found[count] for count in self._measuring]))
+        # The check's truncation error is at most two thirds of the best's, so the gap is a third of it or more.
+        return 3 * abs(_limit(self._used, found) - _limit(self._measuring[1:], found))
+
+    def _carried(self, errors: Mapping[int, Array]) -> Array:
+        """What the errors at each frequency come to in the limit."""
+        return np.linalg.norm(np.array([errors[count] for count in self._used]).T * _weights(self._used), axis=-1)
 
     def solve(self, fee: float) -> Solution:
-        solutions = {count: valuer.solve(fee) for count, valuer in self._valuers.items()}
-        best, check = self._combined(self._used, solutions), self._combined(self._counts[1:], solutions)
-        # The check's truncation error is at most two thirds of the best's, so the gap is a third of it or more.
-        error = best.error + 3 * abs(best.value - check.value)
-        errors = {name: own + 3 * abs(best.figures[name] - check.figures[name]) for name, own in best.errors.items()}
-        return attrs.evolve(best, error=error, errors=errors, tolerance=best.tolerance * _MAGNIFICATION)
+        solutions = {count: self._valuers[count].solve(fee) for count in self._measuring}
+        while True:
+            solution = self._extrapolated(solutions)
+            carried = self._carried({count: own.error for count, own in solutions.items()})
+            # More dates are no cure where most of the error is that of the parts.
+            if solution.error <= max(solution.tolerance, 1.5 * carried) or not self._doubled():
+                return solution
+            count = max(self._valuers)
+            solutions[count] = self._valuers[count].solve(fee)
+
+    def _extrapolated(self, solutions: Mapping[int, Solution]) -> Solution:
+        last = solutions[max(solutions)]
+        found = {count: np.array([own.figures[name] for name in last.figures]) for count, own in solutions.items()}
+        gaps = dict(zip(last.figures, self._truncation(found), strict=True))
+        error = self._carried({count: own.error for count, own in solutions.items()})
+        errors = {
+            name: float(gaps[name] + self._carried({count: own.errors[name] for count, own in solutions.items()}))
+            for name in last.errors
+        }
+        return attrs.evolve(
+            _combined(self._used, solutions),
+            error=float(error + max(gaps["value"], gaps.get("policyholder_value", 0.0))),
+            errors=errors,
+            tolerance=max(last.tolerance * _MAGNIFICATION, self.enough),
+        )
 
     def sketch(self, fee: float) -> Solution:
-        counts = self._used[:2]
-        return self._combined(counts, {count: self._valuers[count].sketch(fee) for count in counts})
+        counts = _FIRST_DOUBLINGS[1:] if self._doubles else self._used[:2]
+        return _combined(counts, {count: self._valuers[count].sketch(fee) for count in counts})
 
     def revalue(self, fee: float, model: Model) -> float:
-        return float(np.dot(_weights(self._used), [self._valuers[n].revalue(fee, model) for n in self._used]))
+        return float(_limit(self._used, {count: self._valuers[count].revalue(fee, model) for count in self._used}))
+
+    def revalue_account(self, fee: float, account: float) -> float:
+        found = {count: self._valuers[count].revalue_account(fee, account) for count in self._used}
+        return float(_limit(self._used, found))
 
     def differences(
         self, fee: float, points: Sequence[Model | float], weights: Array, checks: Array
     ) -> tuple[Array, Array | None, Array]:
-        found = {count: valuer.differences(fee, points, weights, checks) for count, valuer in self._valuers.items()}
+        found = {count: self._valuers[count].differences(fee, points, weights, checks) for count in self._measuring}
+        figures, errors, moves = ({count: own[place] for count, own in found.items()} for place in range(3))
+        known = all(errors[count] is not None for count in self._used)
+        error = self._carried(errors) + self._truncation(figures) if known else None
+        return _limit(self._used, figures), error, _limit(self._used, moves)
 
-        def limit(counts: tuple[int, ...], place: int) -> Array:
-            return np.array(_weights(counts)) @ np.array([found[count][place] for count in counts])
 
-        best, moves, own = limit(self._used, 0), limit(self._used, 2), [found[count][1] for count in self._used]
-        if any(errors is None for errors in own):
-            return best, None, moves
-        errors = np.linalg.norm(np.array(own).T * _weights(self._used), axis=1)
-        return best, errors + 3 * abs(best - limit(self._counts[1:], 0)), moves
+def _combined(counts: Sequence[int], solutions: Mapping[int, Solution]) -> Solution:
+    last = solutions[counts[-1]]
+    figures = {
+        name: float(_limit(counts, {count: solutions[count].figures[name] for count in counts}))
+        for name in last.figures
+    }
+    return attrs.evolve(last, figures=figures, grid={**last.grid, "dates_a_year": list(counts)})

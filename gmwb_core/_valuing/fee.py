@@ -7,6 +7,7 @@ import attrs
 from .._base.errors import NoFairFeeError
 from .._case.solver import Solution, Valuer
 from .any_fee import EachFee, for_any_fee, same_rules_at
+from .continuous import leaves_at_no_cost
 
 _FIRST_GUESS = 0.01
 # Above this the value may only be creeping towards the account, without ever reaching it.
@@ -57,6 +58,11 @@ def _search(valuer: Valuer) -> FairFee:
     account = policy.account
     if account == 0:
         raise NoFairFeeError("no fee makes this contract fair: state.account is 0, so no fee can be collected")
+    if policy.continuous and leaves_at_no_cost(policy):
+        raise NoFairFeeError(
+            "no single fee makes this contract fair: with continuous withdrawals the holder can take the account's "
+            "worth at once, so the value never falls below it; set a penalty, or give contract.frequency a number"
+        )
     highest = 0.99 - policy.contract.management_fee
     sketch = Sketches(valuer.sketch)
     close = valuer.solver.tolerance(policy) / 5

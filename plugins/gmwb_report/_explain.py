@@ -9,7 +9,7 @@ from gmwb_core import InputError, Policy, Result, Rider, Solution, Source, Value
 from gmwb_core.numerics import Strategy, prepare, resolve, result_of, single_threaded_blas
 
 from ._ledger import INSURER, PARTS, Itemised
-from ._solving import best_strategy, dated
+from ._solving import best_strategy, dated, stand_in_dates
 from ._years import by_year
 
 
@@ -56,6 +56,8 @@ def explained(valuer: Valuer, strategy: Strategy | None) -> Result:
     figures["riders"] = {rider.kind: _rider_worth(policy, rider, result) for rider in policy.riders}
     figures["years"] = by_year(dated(policy), strategy)
     notes = list(result.notes)
+    if policy.continuous and figures["years"]:
+        notes.append(f"Figures by year take {stand_in_dates(policy)} dates a year in place of continuous withdrawals.")
     if not figures["years"]:
         notes.append(f"There are no figures by year, because the '{policy.model.kind}' model has no sampler.")
     return attrs.evolve(result, figures=figures, notes=tuple(notes))

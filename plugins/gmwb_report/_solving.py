@@ -5,8 +5,8 @@ import numpy as np
 from gmwb_core import Array, Case, HasSampler, InputError, Policy, Source, Valuer, load_case
 from gmwb_core.numerics import BatchDraws, GridSolver, Strategy
 
-# Dates a year that stand in for continuous withdrawals in tables and pictures.
-_STAND_IN_DATES = 12
+# Dates a year that stand in for continuous withdrawals in tables and pictures, by whether the holder optimises.
+_STAND_IN_DATES = {False: 12, True: 4}
 _QUANTILES = (0.1, 0.5, 0.9)
 
 
@@ -14,8 +14,12 @@ def as_case(case: Source) -> Case:
     return case if isinstance(case, Case) else load_case(case)
 
 
+def stand_in_dates(policy: Policy) -> int:
+    return _STAND_IN_DATES[policy.behaviour.optimises]
+
+
 def dated(policy: Policy) -> Policy:
-    return Policy(policy.case, _STAND_IN_DATES) if policy.continuous else policy
+    return Policy(policy.case, stand_in_dates(policy)) if policy.continuous else policy
 
 
 def is_for_life(policy: Policy) -> bool:
@@ -28,7 +32,7 @@ def best_strategy(valuer: Valuer, every_state: bool = False) -> Strategy | None:
 
     A lifetime contract can reach few of its states, and by default only those are solved.
     """
-    solver, policy = valuer.solver, valuer.policy
+    solver, policy = valuer.solver, dated(valuer.policy)
     if not policy.behaviour.optimises:
         return None
     if isinstance(solver, GridSolver):

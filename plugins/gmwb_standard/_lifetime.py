@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar
 
 import attrs
@@ -97,6 +97,9 @@ class Lifetime(Contract):
     def terms(self, date: Date) -> Date:
         rate = float(self._tables[1][date.band(self._starts), 0, 0])
         return date.with_terms(rate * self.premium * date.period, date.entry(self.penalty))
+
+    def turning_times(self, age: float | None) -> Iterable[float]:
+        return [start - (age or 0.0) for start in self._starts]
 
     def variables(self, dates: Sequence[Date]) -> Sequence[Variable]:
         bases = [Variable(name, self.premium) for name in dict.fromkeys(("benefit", self.anchor))]

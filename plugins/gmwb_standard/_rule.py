@@ -1,7 +1,7 @@
 """Behaviour by a practitioner's rule; Bacinello et al. call it static*."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 import attrs
@@ -69,6 +69,9 @@ class Rule(Behaviour):
             self.refuse(
                 "start", f"needs a lifetime contract, and this is '{case.contract.kind}'; use start_age or share"
             )
+
+    def turning_times(self, age: float | None) -> Iterable[float]:
+        return [self.start_age - age] if self.start_age and age is not None else []
 
     def policy_notes(self, state: State, dates: Sequence[Date]) -> list[str]:
         if self.withdrawal is None and np.max(self.share or 1) <= 1:

@@ -1,7 +1,7 @@
 """The roll-up of the benefit base while the holder waits."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar, Literal
 
 import attrs
@@ -55,6 +55,10 @@ class RollUp(Rider):
     def check_case(self, case: Case) -> None:
         if self.restart_age is not None and case.mortality is None:
             self.refuse("restart_age", "needs the holder's age; add a [mortality] table with age")
+
+    def turning_times(self, age: float | None) -> Iterable[float]:
+        restarts = range(1 if self.restart_age is None else max(math.floor(self.restart_age - (age or 0.0)), 0) + 2)
+        return [] if self.years is None else [self.years + year for year in restarts]
 
     def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
         if "benefit" not in variables:

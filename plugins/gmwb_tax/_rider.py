@@ -1,6 +1,6 @@
 """Taxes on a GMWB, after Molent (2020), sections 3 and 4."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -40,6 +40,9 @@ class Tax(Rider):
     def check_case(self, case: Case) -> None:
         if self.early_penalty and case.mortality is None:
             self.refuse("early_penalty", "needs the holder's age; add a [mortality] table with age")
+
+    def turning_times(self, age: float | None) -> Iterable[float]:
+        return [self.early_age - age] if self.early_penalty and age is not None else []
 
     def variables(self, variables: Mapping[str, Variable], dates: Sequence[Date]) -> Sequence[Variable]:
         premium = dates[0].contract.premium

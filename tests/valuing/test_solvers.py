@@ -141,7 +141,6 @@ def test_the_bounds_enclose_the_value(kind, keys):
         ({"solver__kind": "bounds", "riders": {"step-up": {}}}, "'step-up'.* not a fixed schedule"),
         ({"solver__kind": "bounds", "mortality": MORTALITY}, "no mortality"),
         ({"lattice__kind": "binomial", "model": MODELS["heston"], "solver__kind": "dp"}, "needs a Gaussian short rate"),
-        ({"contract__frequency": "continuous", "behaviour__kind": "optimal"}, "only under rule-based behaviour"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(keys, reason):
