@@ -260,7 +260,7 @@ class GridValuer(Valuer):
     ) -> tuple[Array, Array, Array]:
         """A model costs an induction, so those that only the checks need are valued on the coarsest level alone."""
         costly = isinstance(points[0], Model)
-        used = np.flatnonzero(weights.any(axis=0) | (not costly))
+        used = [n for n in range(len(points)) if weights[:, n].any() or not costly]
         coarse = self._values_at(self.finest - 2, fee, points)
         finer = [self._values_at(number, fee, [points[n] for n in used]) for number in (self.finest - 1, self.finest)]
         figures = [weights[:, used] @ values for values in (coarse[used], *finer)]

@@ -55,7 +55,7 @@ def greeks(case: Source, *, key_rates: str | Iterable[float] = (), registry: Reg
         solution = valuer.solve(fee)
         wanted: list[str | KeyRate] = ["vega", "rho", *tents]
         found = account_greeks(valuer, solution) | {str(own): model_greek(valuer, solution, own) for own in wanted}
-        figures = {}
+        figures: dict[str, float | None] = {}
         for name, (figure, error) in found.items():
             figures |= {name: figure, f"{name}_error": error}
         if model.deviation(valuer.policy.years_to(0)) < _SHARP:
