@@ -1,129 +1,223 @@
-"""Does `error` hold? Seeded random cases at standard accuracy against fine.
+"""Do the errors hold? Seeded random cases at standard accuracy, against fine accuracy and against simulation.
 
-python benchmarks/error_sweep.py [COUNT [FIRST_SEED]]
+python benchmarks/error_sweep.py [FIRST:END] [--log FILE] [--workers N]
+
+The seeds are 0:500 by default. Those already in the log are not run again, so delete it after changing the code.
+`--show SEED` prints a case, which `gmwb value` reads as a .json file.
 """
 
+import argparse
+import collections
 import json
-import sys
+import multiprocessing
+import os
+import signal
 import time
 import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
 
-import numpy as np
+from random_cases import random_case
 
 import gmwb_core
+from gmwb_core import InputError, NoFairFeeError, Result
+from gmwb_core.numerics import GridSolver, prepare, resolve
+
+GREEKS = ("delta", "gamma", "vega", "rho")
+ERRORS = {"value": "error", "policyholder_value": "error", "fair_fee": "fee_error"}
+# Limits in minutes on one induction. Greeks and fees take some ten, and so are compared only on the lighter cases.
+FINE_MINUTES, REPEATED_MINUTES = 0.04, 0.004
+# A case whose coarsest grid takes longer than this is left out.
+SKETCH_MINUTES = 0.004
+# The work of setting up is not counted in those limits, so a case is also cut off after this many seconds of a core.
+MOST_SECONDS = 15
+# Paths times steps in a simulation of the value; one of the Greeks has a quarter of that, and one case in four.
+PATH_STEPS = 2e6
 
 
-def random_model(draw: np.random.Generator) -> dict:
-    volatility, between = draw.uniform(0.05, 0.5), draw.uniform
-    rates = {"volatility": volatility, "mean_reversion": between(0.02, 1), "rate_volatility": between(0.002, 0.025)}
-    rates["correlation"] = between(-0.7, 0.7)
-    jumps = {"jump_intensity": between(0.05, 1), "jump_mean": between(-0.25, 0), "jump_volatility": between(0.02, 0.2)}
-    variance = {"variance": volatility**2, "long_variance": between(0.1, 0.35) ** 2, "mean_reversion": between(0.3, 3)}
-    variance |= {"variance_volatility": between(0.1, 0.9), "correlation": between(-0.9, 0.1)}
-    tails = {"g": between(4, 20), "m": between(10, 60), "y": between(0.2, 1.5)}
-    unit = gmwb_core.default_registry().find("model", "cgmy")(rate=0, c=0.01, **tails)
-    models = {
-        "black-scholes": {"volatility": volatility},
-        "merton": {"volatility": volatility} | jumps,
-        "variance-gamma": {"volatility": volatility, "drift": between(-0.35, 0), "variance_rate": between(0.05, 0.5)},
-        "cgmy": {"c": 0.01 * (volatility / unit.deviation(1)) ** 2} | tails,
-        "hull-white": rates,
-        "vasicek": rates | {"long_rate": between(0, 0.07)},
-        "heston": variance,
-    }
-    kind = str(draw.choice(list(models)))
-    return {"kind": kind, "rate": between(-0.01, 0.1), "dividend_yield": float(draw.choice([0, 0, 0.02]))} | models[
-        kind
-    ]
+class OutOfTime(BaseException):
+    """Not an Exception, so that no handler of a plugin's faults takes it."""
 
 
-def random_case(seed: int) -> dict:
-    draw = np.random.default_rng(seed)
+def cut_off(*_) -> None:
+    raise OutOfTime
 
-    def chance(probability: float) -> bool:
-        return draw.random() < probability
 
-    def one_of(*options):
-        return options[draw.integers(len(options))]
+class Comparison:
+    """One case's gaps as shares of their errors, and what could not be compared."""
 
-    maturity = int(draw.integers(1, 41))
-    contract = {"maturity": maturity, "frequency": one_of(1, 1, 2, 4) if maturity <= 10 else 1}
-    contract |= {"fee": draw.uniform(0, 0.03), "penalty": one_of(draw.uniform(0, 0.15), [0.08, 0.06, 0.04, 0.02])}
-    contract |= {
-        "final_benefit": one_of("penalised", "full", "instalment"),
-        "fee_timing": one_of("continuous", "discrete"),
-    }
-    contract |= {"management_fee": 0.01} if chance(0.2) else {}
-    contract |= {"withdrawal": draw.uniform(0.7, 1.3) * 100 / maturity} if chance(0.3) else {}
-    contract |= (
-        {"excess_reduction": one_of("pro-rata", "reset"), "withdrawal_limit": one_of("benefit", "account")}
-        if chance(0.2)
-        else {}
-    )
-    behaviour = one_of(
-        {"kind": "static"}, {"kind": "mixed"}, {"kind": "optimal"}, {"kind": "optimal"}, {"kind": "rule"}
-    )
-    behaviour |= (
-        {"share": draw.uniform(0.5, 1), "lapse": 0.05, "lapse_sensitivity": 1.0} if behaviour["kind"] == "rule" else {}
-    )
-    offers = {
-        "surrender": (0.4, {}),
-        "step-up": (0.2, {"order": one_of("after", "before")}),
-        "bonus": (0.12, {"amount": one_of(2.5, draw.uniform(1, 6))}),
-        "death-benefit": (0.3, one_of({}, {"guarantee": "penalised"}, {"guarantee": "roll-up", "rate": 0.03})),
-        "deferral": (0.12, {"years": int(draw.integers(maturity // 2 + 1)), "roll_up": one_of(0, 0.03)}),
-        "tax": (0.08, {"income": 0.3, "capital_gains": 0.2}),
-    }
-    riders = {name: keys for name, (probability, keys) in offers.items() if chance(probability)}
-    riders |= {"surrender": {}} if behaviour["kind"] in ("mixed", "rule") else {}
-    case = {"contract": contract, "riders": riders, "model": random_model(draw), "behaviour": behaviour}
-    if "death-benefit" in riders or chance(0.3):
-        case["mortality"] = {"age": 55, "q": [0.006 * 1.09**year for year in range(40)]}
-    if chance(0.25) and not {"deferral", "tax"} & set(riders) and "rate" not in riders.get("death-benefit", {}):
-        case["state"] = {
-            "time": draw.uniform(0, maturity),
-            "account": draw.uniform(0, 150),
-            "benefit": draw.uniform(10, 100),
-        }
-    return case
+    def __init__(self, seed: int) -> None:
+        self.seed, self.case = seed, random_case(seed)
+        self.ratios: dict[str, float] = {}
+        self.skipped: dict[str, str] = {}
+        self.reached_aim: bool | None = None
+
+    def run(self, call: Callable, **solver):
+        return call(self.case | {"solver": solver})
+
+    def add(self, against: str, found: Result, reference: Result, names: Iterable[str]) -> None:
+        """A finer grid counts as exact. A simulation's error is added, as it is the larger."""
+        for name in names:
+            if found.figures.get(name) is not None and name in reference.figures:
+                key = ERRORS.get(name, f"{name}_error")
+                error = found.figures[key] + (against == "simulation") * reference.figures[key]
+                gap = abs(found.figures[name] - reference.figures[name])
+                self.ratios[f"{name} against {against}"] = gap and gap / max(error, 1e-300)
+
+    def finer(self, call: Callable[..., Result], kind: str, standard: Result, minutes: float) -> Result:
+        fine = self.run(call, kind=kind, accuracy="fine", max_minutes=minutes)
+        if fine.grid["level"] <= standard.grid["level"] and "dates_a_year" not in fine.grid:
+            raise InputError("standard accuracy refined as far as fine could")
+        return fine
+
+    def simulated(self, call: Callable[..., Result], share: float, seed: int) -> Result:
+        policy = resolve(self.case)[1]
+        steps = 12 * policy.horizon if "variance" in self.case["model"] else len(policy.dates)
+        paths = share * PATH_STEPS / max(steps, 17 * policy.horizon * policy.continuous, 10)
+        return self.run(call, kind="monte-carlo", paths=max(int(paths), 2560), seed=seed)
+
+    def attempt(self, what: str, step: Callable[[], None]) -> bool:
+        try:
+            step()
+        except NoFairFeeError:
+            self.skipped[what] = "no fee is fair"
+        except InputError as error:
+            self.skipped[what] = "over the sweep's limit on work" if "too large" in str(error) else str(error)
+        return what not in self.skipped
+
+    def on_a_grid(self, kind: str, rule_based: bool) -> None:
+        """Standard accuracy keeps the default limits, as they decide how far it refines."""
+        self.run(prepare, kind=kind, max_minutes=SKETCH_MINUTES)
+        self.reached_aim = False  # unless it does so before it is cut off
+        standard = self.run(gmwb_core.value, kind=kind)
+        self.reached_aim = standard.converged
+        values = ("value", "policyholder_value")
+
+        def greeks() -> None:
+            nonlocal standard
+            fine = self.finer(gmwb_core.greeks, kind, standard, REPEATED_MINUTES)
+            standard = self.run(gmwb_core.greeks, kind=kind)
+            self.add("fine", standard, fine, (*values, *GREEKS))
+
+        def value() -> None:
+            self.add("fine", standard, self.finer(gmwb_core.value, kind, standard, FINE_MINUTES), values)
+
+        def fee() -> None:
+            fair = self.run(gmwb_core.fair_fee, kind=kind)
+            self.add("fine", fair, self.finer(gmwb_core.fair_fee, kind, fair, 2 * REPEATED_MINUTES), ["fair_fee"])
+
+        def simulation() -> None:
+            self.add("simulation", standard, self.simulated(gmwb_core.value, 1, self.seed), ["value"])
+            if self.seed % 4 == 0 and "delta" in standard.figures:
+                self.add("simulation", standard, self.simulated(gmwb_core.greeks, 1 / 4, self.seed), GREEKS)
+
+        if self.attempt("Greeks", greeks):
+            self.attempt("fair fee", fee)
+        else:
+            self.skipped["fair fee"] = self.skipped["Greeks"]
+            self.attempt("value", value)
+        if rule_based:
+            self.attempt("simulation", simulation)
+
+    def by_simulation_alone(self) -> None:
+        for call, names in ((gmwb_core.greeks, ("value", *GREEKS)), (gmwb_core.fair_fee, ["fair_fee"])):
+
+            def step(call=call, names=names) -> None:
+                few, more = self.simulated(call, 1 / 16, self.seed), self.simulated(call, 1 / 4, self.seed + 1)
+                self.add("simulation", few, more, names)
+
+            self.attempt("fair fee" if call is gmwb_core.fair_fee else "Greeks", step)
+        self.skipped["aim"] = "simulated with a fixed number of paths"
+
+
+def warm_up() -> None:
+    """Compile the kernels, which would count against the first case's time."""
+    model = {"kind": "black-scholes", "rate": 0.03, "volatility": 0.2}
+    for behaviour in ("static", "optimal"):
+        gmwb_core.value({"contract": {"maturity": 3}, "model": model, "behaviour": {"kind": behaviour}})
 
 
 def measure(seed: int) -> dict:
-    case, began = random_case(seed), time.perf_counter()
+    warnings.simplefilter("ignore", gmwb_core.AccuracyWarning)
+    began, comparison, row = time.process_time(), Comparison(seed), {}
+
+    def whole() -> None:
+        solver, policy = resolve(comparison.case)
+        if isinstance(solver, GridSolver):
+            comparison.on_a_grid(solver.kind, not policy.behaviour.optimises)
+        else:
+            comparison.by_simulation_alone()
+
+    signal.signal(signal.SIGPROF, cut_off)
+    signal.setitimer(signal.ITIMER_PROF, MOST_SECONDS)
     try:
-        standard = gmwb_core.value(case)
-        seconds = time.perf_counter() - began
-        fine = gmwb_core.value(case | {"solver": {"accuracy": "fine", "max_minutes": 0.5, "memory_gb": 6}})
-    except gmwb_core.InputError as error:
-        return {"seed": seed, "refused": str(error)}
-    if fine.grid["level"] <= standard.grid["level"]:
-        return {"seed": seed, "refused": "standard accuracy refined as far as fine did"}
-    gap = max(
-        abs(standard.figures[name] - fine.figures[name])
-        for name in ("value", "policyholder_value")
-        if name in fine.figures
-    )
-    return {"seed": seed, "gap": gap, "error": standard.error, "converged": standard.converged, "seconds": seconds}
+        if not comparison.attempt("case", whole):
+            comparison.reached_aim = None  # refused
+    except OutOfTime:
+        comparison.skipped["the rest"] = f"cut off after {MOST_SECONDS} s"
+    except Exception as error:  # a fault in one case is a finding, and should not end the sweep
+        row["crash"] = repr(error)
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    found = {"reached_aim": comparison.reached_aim, "ratios": comparison.ratios, "skipped": comparison.skipped}
+    return {"seed": seed, **row, **found, "seconds": round(time.process_time() - began, 2)}
 
 
 def summarise(rows: list[dict]) -> dict:
-    compared = [row for row in rows if "gap" in row]
-    ratios = np.array([row["gap"] / row["error"] for row in compared])
+    ratios = [(ratio, row["seed"], name) for row in rows for name, ratio in row["ratios"].items()]
+    judged = [row for row in rows if row["reached_aim"] is not None]
+    by_figure, skipped = collections.defaultdict(list), collections.defaultdict(list)
+    for ratio, _, name in ratios:
+        by_figure[name].append(ratio)
+    for row in rows:
+        for what, why in row["skipped"].items():
+            skipped[f"{what}: {why}"].append(row["seed"])
     return {
         "cases": len(rows),
-        "compared": len(compared),
-        "covered": int((ratios <= 1).sum()),
-        "worst_ratio": float(ratios.max()),
-        "above_tolerance": sum(not row["converged"] for row in compared),
-        "median_seconds": float(np.median([row["seconds"] for row in compared])),
+        "figures": len(ratios),
+        "share_covered": sum(ratio <= 1 for ratio, *_ in ratios) / len(ratios) if ratios else None,
+        "worst_ratio": max(ratios)[0] if ratios else None,
+        "share_reaching_aim": sum(row["reached_aim"] for row in judged) / len(judged) if judged else None,
+        "by_figure": {
+            name: f"{sum(ratio <= 1 for ratio in own)} of {len(own)}, worst {max(own):.2f}, "
+            f"median {sorted(own)[len(own) // 2]:.2f}"
+            for name, own in sorted(by_figure.items())
+        },
+        "not_covered": [f"{seed}: {name}, {ratio:.2f}" for ratio, seed, name in sorted(ratios)[::-1] if ratio > 1],
+        "missed_aim": " ".join(str(row["seed"]) for row in judged if not row["reached_aim"]),
+        "crashes": {row["seed"]: row["crash"] for row in rows if "crash" in row},
+        "not_compared": {why: f"{len(own)}: {' '.join(map(str, own))}" for why, own in sorted(skipped.items())},
+        "core_seconds": round(sum(row["seconds"] for row in rows)),
     }
 
 
+def logged(log: Path) -> dict[int, dict]:
+    """The rows by seed. A line that an interruption cut short is left out."""
+    lines = log.read_text().splitlines(keepends=True) if log.exists() else []
+    whole = [line for line in lines if line.endswith("\n")]
+    if whole != lines:
+        log.write_text("".join(whole))
+    return {row["seed"]: row for row in map(json.loads, whole)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("seeds", nargs="?", default="0:500", type=lambda text: range(*map(int, text.split(":"))))
+    parser.add_argument("--log", type=Path, default=Path("error_sweep.jsonl"))
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument("--show", type=int)
+    asked = parser.parse_args()
+    if asked.show is not None:
+        print(json.dumps(random_case(asked.show)))
+        return
+    rows = logged(asked.log)
+    os.environ["GMWB_THREADS"] = "1"
+    warm_up()  # here first, as a pool starts a worker that fails in it again without end
+    with multiprocessing.get_context("spawn").Pool(asked.workers, warm_up) as pool, asked.log.open("a") as log:
+        for row in pool.imap_unordered(measure, [seed for seed in asked.seeds if seed not in rows]):
+            rows[row["seed"]] = row
+            print(json.dumps(row), file=log, flush=True)
+    print(json.dumps(summarise([rows[seed] for seed in asked.seeds]), indent=1))
+
+
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", gmwb_core.AccuracyWarning)
-    count, first = ([*map(int, sys.argv[1:]), 0] if sys.argv[1:] else [200, 0])[:2]
-    results = []
-    for number in range(first, first + count):
-        results.append(measure(number))
-        print(json.dumps(results[-1]), file=sys.stderr, flush=True)
-    print(json.dumps(summarise(results)))
+    main()
