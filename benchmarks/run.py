@@ -29,6 +29,7 @@ TARGETS = [
         {"contract.maturity": 20, "contract.frequency": 2},
         2,
     ),
+    ("fair fee, Black-Scholes, optimal, continuous, 10 years", "frequent-vol20", "fair_fee", {}, 1.5),
     ("value, step-up, Hull-White, optimal", "fontana-t6-optimal-step-up-after", "value", {}, 1),
     ("both values, tax, Hull-White, optimal", "molent-t4-tax-r3-w5-value", "value", {}, 3),
     ("fair fee of the same", "molent-t4-tax-r3-w5-value", "fair_fee", {}, 15),

@@ -53,7 +53,7 @@ def _times(term: float, frequency: int) -> list[tuple[float, float]]:
 def _stand_in_times(now: float, term: float, turns: list[float], count: int) -> list[tuple[float, float]]:
     """That many even steps in each policy year, or in each part of one between today and the times when rules turn.
 
-    A turn between two dates would add an error of first order that is irregular in the count, and survive extrapolation.
+    A turn between two dates would add an error of first order, irregular in the count, that no extrapolation cancels.
     """
     marks = [now]
     for mark in sorted([*range(math.ceil(term)), *(turn for turn in turns if abs(turn - round(turn)) > _NEAR)]):

@@ -83,7 +83,9 @@ def _low(policy: Policy, layout: Layout, reach: float, level: int) -> float:
     """Below half the lowest kink by so much that one period hardly brings the account back."""
     premium = policy.contract.premium
     width = max(model.width(policy.dates[-1].period) for model in policy.period_models)
-    low = max(_lowest_kink(policy, layout) / 2 * math.exp(-reach * width), _LOWEST * premium)
+    # With very many dates G itself is that small, and its kink recurs on every one of them.
+    floor = min(_LOWEST * premium, max(date.guaranteed for date in policy.dates) / 8 or math.inf)
+    low = max(_lowest_kink(policy, layout) / 2 * math.exp(-reach * width), floor)
     # A charge empties a small account, where rules are apt to jump, so every level should see that far down.
     level = max(level, 0) if policy.charges_on_dates else level
     return min(low / LEVEL_RATIO**level, _HIGHEST_LOW * premium) / (_JUMP_AT_ZERO if layout.jumps_at_zero else 1)

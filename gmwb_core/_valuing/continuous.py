@@ -24,10 +24,13 @@ _FIRST_DOUBLINGS, _MOST_DATES_A_YEAR = (1, 2, 4), 256
 _MAGNIFICATION = 5
 # A law that bends between dates adds an irregular term in 1/n², which no weights cancel: it takes this many times more.
 _MORE_IF_TIMED = 4
-# A doubling shrinks a term in n^-3/2 about this many times, so a limit that moves much less than that does so by chance.
+# A doubling shrinks a term in n^-3/2 about this many times, so a limit that settles much faster does so by chance.
 _GAIN = 3
 # With only one move of the limit to go by, it counts this many times, and no less than this share of the last step.
 _LONE_MOVE, _LONE_STEP = 2, 0.25
+# A base that runs out between two dates adds a term in 1/n² whose size jumps about with n, and can hide from two moves.
+# It is allowed for as this share of the last step, over n.
+_IRREGULAR = 0.3
 # Steps in the value are taken to shrink at least by this factor, which is slower than the root of the period.
 _SLOWEST = 0.75
 
@@ -60,15 +63,15 @@ def _limit(counts: Sequence[int], found: Mapping[int, Array]) -> Array:
     return _weights(counts) @ np.array([found[count] for count in counts])
 
 
-def _doubling_error(values: Array) -> Array:
-    """The error of 2 V(2n) - V(n), from the values [frequency, ...] at three or more doubling frequencies.
+def _doubling_error(values: Array, count: int) -> Array:
+    """The error of 2 V(2n) - V(n), from the values [frequency, ...] at doubling frequencies up to `count`.
 
     If the steps V(2n) - V(n) go on shrinking by their last ratio r, it is r / (1 - r) times the limit's last move.
     """
     steps = np.diff(values, axis=0)
     moves = abs(2 * steps[1:] - steps[:-1])
     ratio = np.clip(abs(steps[-1]) / np.maximum(abs(steps[-2]), 1e-300), 0.5, _SLOWEST)
-    error = moves[-1] * ratio / (1 - ratio)
+    error = np.maximum(moves[-1] * ratio / (1 - ratio), _IRREGULAR * abs(steps[-1]) / count)
     if len(moves) == 1:
         return np.maximum(_LONE_MOVE * error, _LONE_STEP * abs(steps[-1]))
     return np.maximum(error, moves[-2] / _GAIN)
@@ -131,7 +134,7 @@ class ContinuousLimit(Valuer):
     def _truncation(self, found: Mapping[int, Array]) -> Array:
         """The error of the extrapolation alone."""
         if self._doubles:
-            return _doubling_error(np.array([found[count] for count in self._measuring]))
+            return _doubling_error(np.array([found[count] for count in self._measuring]), max(self._valuers))
         # The check's truncation error is at most two thirds of the best's, so the gap is a third of it or more.
         return 3 * abs(_limit(self._used, found) - _limit(self._measuring[1:], found))
 

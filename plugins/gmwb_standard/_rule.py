@@ -69,6 +69,14 @@ class Rule(Behaviour):
             self.refuse(
                 "start", f"needs a lifetime contract, and this is '{case.contract.kind}'; use start_age or share"
             )
+        for_life = isinstance(case.contract, Lifetime)
+        if for_life and case.contract.frequency == "continuous" and np.max(self.share or 1) > 1:
+            # The base falls as a low power of the account, and dated values near their limit as that of the period.
+            self.refuse(
+                "share",
+                "above 1, continuous excess withdrawals wipe out the income base just as the account empties, "
+                "which is not supported; give contract.frequency a number",
+            )
 
     def turning_times(self, age: float | None) -> Iterable[float]:
         return [self.start_age - age] if self.start_age and age is not None else []
