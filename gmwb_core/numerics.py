@@ -17,6 +17,8 @@ from ._paths.cash_flows import cash_flows
 from ._paths.draws import BatchDraws, bridge
 from ._paths.family_values import simulate_family
 from ._paths.paths import Event, Paths, simulate
+from ._paths.shocks import RecordedDraws, Shocks
+from ._paths.step_bias import step_bias
 from ._paths.strategy import Decision, Strategy, blank_surface
 from ._trees.branches import moment_matched
 from ._trees.objections import diffusion_objection
@@ -37,6 +39,8 @@ __all__ = [
     "InsurerLedger",
     "Ledger",
     "Paths",
+    "RecordedDraws",
+    "Shocks",
     "Span",
     "Stepper",
     "Strategy",
@@ -70,5 +74,6 @@ __all__ = [
     "single_threaded_blas",
     "smooth_keys",
     "stand_in_for",
+    "step_bias",
     "why_unusable",
 ]

@@ -22,6 +22,7 @@ from .._parts.model import Model, Move
 from .._parts.rules import Outcome
 from .draws import PolicyDraws, PolicyLots
 from .paths import Event, Hedges, Projection, Step
+from .step_bias import blurring
 from .strategy import Strategy
 
 # Paths in one batch: enough to outweigh the calls of the rules, and few enough to stay in the cache.
@@ -92,7 +93,7 @@ class Abreast:
     """A batch under way. `accounts` is [policy, lane], `lanes` has each lane's replicate, and each `turn` is fresh.
 
     With `pooled`, policies with one model are sampled in one call, so that their paths depend on the batch.
-    With `checked`, the rules' choices and levels are checked.
+    With `checked`, the rules' choices and levels are checked. A `blur` adds that yearly variance to the returns.
     """
 
     def __init__(
@@ -108,7 +109,9 @@ class Abreast:
         watch: Callable[[Event], None] | None = None,
         pooled: bool = False,
         checked: bool = False,
+        blur: float = 0.0,
     ) -> None:
+        self._blur = blur
         self._members, self._lanes, self._stretch = members, lanes, 0
         self._generators = [np.random.default_rng([*member.seed, turn]) for member in members]
         self._lots = PolicyLots(self._generators, lanes, points, first=checked)
@@ -134,6 +137,9 @@ class Abreast:
         first = self.projection.index
         returns, discounts, factors = self._market(first, end)
         self._stretch += 1
+        for place, member in enumerate(self._members if self._blur else ()):
+            variances = self._blur * np.reshape(member.years[first:end], (-1, 1, 1))
+            returns[:, place] += blurring(variances, self._generators[place], returns[:, place].shape)
 
         def step(place: int) -> Step:
             annuity, discount, log_growth, dying = self._terms[:, first + place]

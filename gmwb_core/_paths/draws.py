@@ -181,7 +181,11 @@ class PolicyLots:
 
 
 def bridge(draws: Draws, steps: int) -> Array:
-    """Independent normals [step, path] whose sum is set by one well-spread draw."""
+    """Independent normals [step, path] whose sum is set by one well-spread draw, and their trend by the next draw."""
     normals = draws.generator.standard_normal((steps, draws.size))
     normals += draws.normal() / math.sqrt(steps) - normals.mean(axis=0)
+    if steps > 1:
+        trend = np.arange(steps) - (steps - 1) / 2
+        trend /= np.linalg.norm(trend)
+        normals += trend[:, None] * (draws.normal() - trend @ normals)
     return normals

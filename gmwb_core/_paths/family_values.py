@@ -18,6 +18,7 @@ from .._case.policy import Policy
 from .._grid.ledger import Ledger
 from .._valuing.valuation import model_slope
 from .abreast import Abreast, Member, batches, cohorts, member_of
+from .step_bias import blur_for, variance_gap
 
 _REPLICATES = 16
 # A difference on the same paths needs fewer.
@@ -28,6 +29,10 @@ _DELTA_BUMP = 0.02
 _POINTS_AT_UNIT_AIM, _LEAST_POINTS, _MOST_POINTS = 0.3, 32, 2048
 # Years after the next date at which half of the paths stop.
 _THINNINGS = (14, 21, 28, 35)
+# Where policies have models of their own, the bias of time steps is measured on so many, and the largest serves.
+_MEASURED_MODELS = 4
+# The share of the aim that an unseen bias may take. It does not cancel in a total, as noise does.
+_UNSEEN_BIAS = 0.1
 
 
 def simulate_family(
@@ -49,20 +54,34 @@ def simulate_family(
     points = min(max(2 ** math.ceil(math.log2(_POINTS_AT_UNIT_AIM / aim)), _LEAST_POINTS), _MOST_POINTS)
     found = {name: np.full(len(family), np.nan) for name in (*names, "delta", "error", *map(str, greeks))}
     moved = np.empty((len(moves), len(family)))
-    checked = None
+    checked, bias = None, np.zeros(len(family))
+    gaps: dict[int, float] = {}
     for places, template in cohorts(family):
         known: dict[Any, Any] = {}
         own = ledger(template)
         members = [member_of(family, place, template, own, seed, known) for place in places]
         cohort = _Cohort(own, moves, points, template is not checked)
-        checked = template
-        means, found["error"][places], found["delta"][places] = cohort.value(members, tolerance[places], most_steps)
+        checked, gaps = template, gaps if template is checked else {}
+        if (term := (len(members[0].years) - 1).bit_length()) not in gaps:
+            gaps[term] = _largest_gap(members, _UNSEEN_BIAS * aim)
+        if gaps[term]:
+            bias[places] = gaps[term] * cohort.variance_slopes(members)
+        # More paths make room for a small bias, but cannot make up for a large one.
+        room = (tolerance - bias * (bias < 0.7 * tolerance))[places]
+        means, found["error"][places], found["delta"][places] = cohort.value(members, room, most_steps)
         for name, levels in zip(names, means[: len(names)], strict=True):
             found[name][places] = levels
         moved[:, places] = means[len(names) :]
         for greek in greeks:
             found[str(greek)][places] = cohort.slopes(members, greek)
-    return found | {"tolerance": tolerance, "sampling_error": found["error"].copy(), "moved": moved}
+    errors = {"error": found["error"] + bias, "sampling_error": found["error"]}
+    return found | errors | {"tolerance": tolerance, "moved": moved}
+
+
+def _largest_gap(members: Sequence[Member], allowed: float) -> float:
+    policies = list({id(member.policy.model): member.policy for member in members}.values())
+    measured = policies[:: math.ceil(len(policies) / _MEASURED_MODELS)]
+    return max(variance_gap(policy, policy.model, allowed) for policy in measured)
 
 
 class _Cohort:
@@ -115,14 +134,29 @@ class _Cohort:
             slopes[owners] = np.bincount(owners, weights * values)[owners]
         return slopes
 
+    def variance_slopes(self, members: Sequence[Member]) -> Array:
+        """The size of each value's slope in the fund's yearly variance."""
+        account, blur = np.array([member.state["account"] for member in members]), blur_for(members[0].policy)
+        plain, blurred = (
+            self._estimates(members, [account], [_REPLICATES], _LEAST_POINTS, 0, added)[0][self._value].mean(axis=1)
+            for added in (0.0, blur)
+        )
+        return np.abs(blurred - plain) / blur
+
     def _estimates(
-        self, members: Sequence[Member], starts: Sequence[Array], counts: Sequence[int], points: int, turn: int
+        self,
+        members: Sequence[Member],
+        starts: Sequence[Array],
+        counts: Sequence[int],
+        points: int,
+        turn: int,
+        blur: float = 0.0,
     ) -> list[Array]:
         """For each starting account, with its count of replicates, estimates as [channel, policy, replicate]."""
         lanes, accounts = np.concatenate([np.arange(count) for count in counts]), np.repeat(starts, counts, axis=0).T
         found = np.empty((len(self._ledger.names), *accounts.shape))
         for batch in batches(len(members), len(lanes) * points, len(members[0].years)):
-            values, gains = self._paths([members[place] for place in batch], accounts[batch], lanes, points, turn)
+            values, gains = self._paths([members[place] for place in batch], accounts[batch], lanes, points, turn, blur)
             for first, count in zip(np.cumsum([0, *counts]), counts, strict=False):
                 own = slice(first, first + count)
                 if count == _REPLICATES:
@@ -135,12 +169,14 @@ class _Cohort:
         return np.split(found, np.cumsum(counts)[:-1], axis=2)
 
     def _paths(
-        self, members: Sequence[Member], accounts: Array, lanes: Array, points: int, turn: int
+        self, members: Sequence[Member], accounts: Array, lanes: Array, points: int, turn: int, blur: float
     ) -> tuple[Array, Array]:
         """Each path's values and gains. A path that stops borrows the future of one that goes on."""
         policy = members[0].policy
         hedges = functools.partial(_hedges, policy.contract.premium)
-        batch = Abreast(members, self._ledger, accounts, lanes, points, turn, hedges, checked=self._unchecked)
+        batch = Abreast(
+            members, self._ledger, accounts, lanes, points, turn, hedges, checked=self._unchecked, blur=blur
+        )
         self._unchecked = False
         projection, times = batch.projection, [date.time for date in policy.dates]
         ends = sorted({bisect.bisect(times, times[0] + years) for years in _THINNINGS} | {len(times)})

@@ -254,12 +254,22 @@ def simulate(
     draws: BatchDraws,
     strategy: Strategy | None = None,
     watch: Callable[[Event], None] | None = None,
+    control: Callable[[int, State, Array, Array, Move], Array] | None = None,
 ) -> Paths:
-    """One batch of paths of the ledger's policy. A behaviour that optimises needs a strategy."""
+    """One batch of paths of the ledger's policy. A behaviour that optimises needs a strategy.
+
+    A `control` gives each step's gains in place of the hedge's, from the date's index, the paths' state, weight and
+    factor before the step, and the move.
+    """
     policy = ledger.policy
     ratios = _hedge_ratios(policy, policy.periods(fee))
     projection = Projection(
         ledger, policy.start, (draws.size,), draws, lambda index, account: [ratios[index] * account], strategy, watch
     )
-    projection.run(_steps(ledger, sampler, fee, draws))
-    return Paths(projection.values, projection.gains[0])
+    gains, factor = np.zeros(draws.size), np.full(draws.size, sampler.initial_factor)
+    for index, step in enumerate(_steps(ledger, sampler, fee, draws)):
+        if control:
+            gains += control(index, projection.state, projection.weight, factor, step.move)
+        projection.run([step])
+        factor = step.move.factor
+    return Paths(projection.values, gains if control else projection.gains[0])

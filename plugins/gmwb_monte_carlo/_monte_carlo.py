@@ -90,4 +90,5 @@ class _Replay(SimulationValuer):
 
     def solve(self, fee: float) -> Solution:
         note = f"This is the value of following the strategy of '{self.solver.replay}': the best is worth no less."
-        return attrs.evolve(super().solve(fee), notes=(note,))
+        solution = super().solve(fee)
+        return attrs.evolve(solution, notes=(note, *solution.notes))

@@ -10,10 +10,22 @@ import attrs
 import numpy as np
 
 from gmwb_core import Array, HasSampler, Model, Policy, Solution, Solver, Valuer, key
-from gmwb_core.numerics import BatchDraws, Ledger, Paths, Strategy, TreeLattice, parallel_map, progress, simulate
+from gmwb_core.numerics import (
+    BatchDraws,
+    Ledger,
+    Paths,
+    Strategy,
+    TreeLattice,
+    parallel_map,
+    progress,
+    simulate,
+    step_bias,
+)
 
 _REPLICATES = 20
 _SKETCH_REPLICATES = 2
+# Paths for the slope that turns a sampler's bias into the value's.
+_SLOPE_PATHS = 2**13
 # Decisions weighed, over all paths and dates, before the solver gives up on the tolerance.
 MOST_WORK = {"fast": 1e7, "standard": 7e7, "fine": 6e8}
 _BATCH_SIZES = {"fast": 2**11, "standard": 2**13, "fine": 2**14}
@@ -63,6 +75,7 @@ class SimulationValuer(Valuer):
     """Every call uses the same random numbers, so values are smooth in the fee, the account and the model."""
 
     solver: SimulationSolver
+    batch_share = 1  # a batch has one in so many of the usual paths
     # A path that a bump takes across a jump in the rules adds noise, so gamma has a wider bump than delta.
     account_bumps = (0.02, 0.08)
 
@@ -71,7 +84,7 @@ class SimulationValuer(Valuer):
         self._ledger = ledger
         self._own = len(Ledger(policy).names)  # the channels up to "value"
         self.sampler = sampler_of(policy)
-        size = min(_BATCH_SIZES[solver.accuracy], _BATCH_MEMORY // len(policy.dates))
+        size = min(_BATCH_SIZES[solver.accuracy] // self.batch_share, _BATCH_MEMORY // len(policy.dates))
         if solver.paths:
             size = min(size, solver.paths // _REPLICATES)
         self._size = 1 << (size.bit_length() - 1)
@@ -83,6 +96,13 @@ class SimulationValuer(Valuer):
 
     def tolerance(self) -> float:
         return self.solver.tolerance(self.policy)
+
+    def sampling_aim(self) -> float:
+        return self.tolerance()
+
+    def _run(self, ledger: Ledger, sampler: HasSampler, fee: float, replicate: int, batch: int) -> Paths:
+        draws = BatchDraws(self.solver.seed, replicate, batch, len(self.policy.dates), self._size)
+        return simulate(ledger, sampler, fee, draws, self.strategy(fee))
 
     def _hedge_weights(self, run: Callable[[int, int], Paths], channels: int) -> Array:
         """How much of the hedge's gains to take off each channel: all for the value, and by regression for the rest.
@@ -97,14 +117,21 @@ class SimulationValuer(Valuer):
             weights[self._own :] = (slopes + (1 - slopes[value]) * means / (means[value] or 1.0))[self._own :]
         return weights
 
-    def _means(self, policy: Policy, fee: float, batches: range, replicates: int = _REPLICATES) -> Array:
+    def _means(
+        self,
+        policy: Policy,
+        fee: float,
+        batches: range,
+        replicates: int = _REPLICATES,
+        sampler: HasSampler | None = None,
+    ) -> Array:
         """Means by [batch, replicate, channel]. The hedge's gains are a control variate."""
-        ledger, strategy = self._ledger(policy), self.strategy(fee)
-        sampler = self.sampler if policy.model is self.policy.model else sampler_of(policy)
+        ledger = self._ledger(policy)
+        self.strategy(fee)  # found once, before the threads ask for it
+        own = sampler or (self.sampler if policy.model is self.policy.model else sampler_of(policy))
 
         def run(batch: int, replicate: int) -> Paths:
-            draws = BatchDraws(self.solver.seed, replicate, batch, len(policy.dates), self._size)
-            return simulate(ledger, sampler, fee, draws, strategy)
+            return self._run(ledger, own, fee, replicate, batch)
 
         weights = self._hedge_weights(run, len(ledger.names))
         with progress("Simulating", len(batches) * replicates) as advance:
@@ -123,25 +150,41 @@ class SimulationValuer(Valuer):
     def sketch(self, fee: float) -> Solution:
         return Solution(figures=self._figures(self._means(self.policy, fee, range(1), _SKETCH_REPLICATES)))
 
+    def _step_bias(self, fee: float, allowed: float) -> Array:
+        replicates = min(math.ceil(_SLOPE_PATHS / self._size), _REPLICATES)
+
+        def revalue(sampler: HasSampler) -> Array:
+            return self._means(self.policy, fee, range(1), replicates, sampler).mean(axis=(0, 1))
+
+        return np.zeros(len(self._ledger(self.policy).names)) + step_bias(self.policy, self.sampler, allowed, revalue)
+
     def solve(self, fee: float) -> Solution:
         tolerance, strategy = self.tolerance(), self.strategy(fee)
         choices = 1 + sum(map(len, strategy.surface.nodes.values())) / 4 if strategy else 1
         most = MOST_WORK[self.solver.accuracy] / (_REPLICATES * self._size * len(self.policy.dates) * choices)
         means = self._means(self.policy, fee, range(self._batches))
+        aim, noise = self.sampling_aim(), _three_standard_errors(means[..., : self._own])
+        biases = self._step_bias(fee, noise if self.solver.paths else aim)
+        # More paths make room for a small bias, but cannot make up for a large one.
+        if (bias := float(biases[: self._own].max())) < 0.7 * aim:
+            aim -= bias
         # A net is best spread when its size is a power of two.
         while (
-            (error := _three_standard_errors(means[..., : self._own])) > tolerance
+            (error := _three_standard_errors(means[..., : self._own])) > aim
             and not self.solver.paths
             and 2 * len(means) <= most
         ):
             self._batches *= 2
             means = np.concatenate([means, self._means(self.policy, fee, range(len(means), self._batches))])
         lattice = self.policy.case.lattice
-        further = {"parts_error": _three_standard_errors(means)} if means.shape[-1] > self._own else {}
+        errors = _sampling_errors(means.mean(axis=0)) + biases
+        note = f"The simulation's time steps may bias the value by {bias:.2g}, which is in its error."
+        further = {"parts_error": float(errors.max())} if means.shape[-1] > self._own else {}
         return Solution(
             figures=self._figures(means) | further,
-            error=error,
-            errors=dict(zip(self._figures(means), map(float, _sampling_errors(means.mean(axis=0))), strict=True)),
+            error=error + bias,
+            notes=(note,) if bias > max(error, tolerance / 2) else (),
+            errors=dict(zip(self._figures(means), map(float, errors), strict=True)),
             tolerance=tolerance,
             lattice=lattice.kind if lattice else None,
             grid={"dates": len(self.policy.dates), "paths": self._size * len(means) * _REPLICATES},
