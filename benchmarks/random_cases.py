@@ -143,7 +143,7 @@ def random_case(seed: int) -> dict:
     draw = Draw(seed)
     kind, lifetime, continuous = draw.weighted(MODEL_ODDS), draw.chance(0.3), draw.chance(0.06)
     holder = draw.weighted({"static": 2, "mixed": 2, "optimal": 3, "rule": 3})
-    if kind == "heston-hull-white":  # it is only simulated
+    if kind == "heston-hull-white":  # two factors are too many for a quick grid
         holder, continuous = draw.one_of("static", "rule"), False
     light = kind not in WITH_A_FACTOR and not continuous
     age = draw.whole(55, 75)
