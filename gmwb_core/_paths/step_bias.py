@@ -144,7 +144,7 @@ def _sampled_gap(model: Any, period: float, dates: int, allowed: float) -> float
     batches = 1
     while True:
         gaps, noise = measurement.gaps(batches)
-        # The fund's mean has no control, so it is only a check for gross errors, with a wider margin.
+        # The fund's mean is noisier, and a valuation's hedge mends most of an error in it, so its margin is wider.
         gap = float(max(np.max(gaps[1:] - _CHANCE * noise[1:]), gaps[0] - 2 * _CHANCE * noise[0], 0.0))
         hidden, batches = _CHANCE * noise[1:].max(), 2 * batches
         if hidden < max(allowed, gap / 4) or batches * steps * _REPLICATES * _POINTS > _MOST_WORK:
@@ -190,8 +190,12 @@ class _Walk:
             design, ahead = np.vstack([np.ones(_PILOT_POINTS), controls]), ahead * growth
             normal = design @ design.T
             normal += np.diag(1e-9 * normal.diagonal() + 1e-12)
-            self._weights.insert(0, np.linalg.solve(normal, design @ ahead.T)[1:].T)
-            self._weights[0][0] = 0  # the gain is a control, and must not vouch for its own mean
+            weights = np.linalg.solve(normal, design @ ahead.T)
+            # The fund's gain must not vouch for its own mean.
+            others = np.delete(np.arange(len(design)), [1, 1 + len(controls) // 2])
+            weights[:, 0] = 0
+            weights[others, 0] = np.linalg.solve(normal[np.ix_(others, others)], design[others] @ ahead[0])
+            self._weights.insert(0, weights[1:].T)
             ahead = ahead - self._weights[0] @ controls
 
     def _walk(self, batch: int, replicate: int, points: int) -> Iterator[tuple[Array, Array]]:
