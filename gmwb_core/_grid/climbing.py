@@ -27,7 +27,9 @@ _BLOCK, _REMEMBERED = 8, 4
 _AUDITED, _STRIDE = 40, 17
 # A shortfall, as a share of the value, that could not show in any result.
 _NEGLIGIBLE = 1e-6
-# Dates that are searched in full after a miss. Each further miss makes them that many times more.
+# A first miss is mostly due to a few amounts of another kind, which contracts put first and riders last.
+_MOST_ENDS = 4
+# Dates that are searched in full after a second miss. Each further one makes them that many times more.
 _WARY_DATES = 5
 
 
@@ -37,6 +39,7 @@ class Trail(NamedTuple):
     winners: Array  # [row, block, few]: places among the row's candidates, padded with -1
     turn: int
     every: int
+    ends: int  # how many candidates at each end of the list are starts too
 
 
 class Climber:
@@ -44,7 +47,7 @@ class Climber:
 
     def __init__(self) -> None:
         self._winners, self._turn = np.zeros(0, np.int32), 0
-        self._wary, self._next_wary = 0, _WARY_DATES
+        self._ends, self._wary, self._next_wary = 1, 0, _WARY_DATES
 
     def search(self, rows: int, nodes: int, decide: Callable[[Trail], float]) -> None:
         """`decide` decides a whole date, and gives the largest shortfall that it saw."""
@@ -53,11 +56,13 @@ class Climber:
             self._winners = np.full(shape, -1, np.int32)
         elif self._wary:
             self._wary -= 1
-        elif decide(Trail(self._winners, self._turn, _AUDITED)) <= _NEGLIGIBLE:
+        elif decide(Trail(self._winners, self._turn, _AUDITED, self._ends)) <= _NEGLIGIBLE:
             return
+        elif self._ends < _MOST_ENDS:
+            self._ends = _MOST_ENDS
         else:
             self._wary, self._next_wary = self._next_wary, self._next_wary * _WARY_DATES
-        decide(Trail(self._winners, 0, 1))
+        decide(Trail(self._winners, 0, 1, 0))
 
 
 class _Search(NamedTuple):
@@ -125,7 +130,7 @@ def _note_winners(search: _Search, block: int, factors: int, winners: Array) -> 
 
 
 @inlined
-def _climb(ahead: Array, table: Array, stencil: Stencil, search: _Search, own: Array, above: Array) -> None:
+def _climb(ahead: Array, table: Array, stencil: Stencil, search: _Search, own: Array, above: Array, ends: int) -> None:
     """Start from the block's own winners on the later date, its neighbours', the row above's, and both ends."""
     blocks, tried = len(own), search.tried
     for block in range(blocks):
@@ -135,8 +140,9 @@ def _climb(ahead: Array, table: Array, stencil: Stencil, search: _Search, own: A
                     break
                 if place < len(tried) and tried[place] != block:
                     _walk(ahead, table, stencil, search, block, np.int64(place), 0)
-        _walk(ahead, table, stencil, search, block, 0, 0)
-        _walk(ahead, table, stencil, search, block, len(tried) - 1, 0)
+        for end in range(ends):
+            _walk(ahead, table, stencil, search, block, end, 0)
+            _walk(ahead, table, stencil, search, block, len(tried) - 1 - end, 0)
         gained = True
         while gained:
             gained, latest = False, -1.0
@@ -211,7 +217,7 @@ def choose_by_climbing(
             if trail.every > 1:
                 for place in range(end - begin):
                     tried[place] = -1
-                _climb(ahead, table, stencil, search, own, trail.winners[row - min(r, 1)])
+                _climb(ahead, table, stencil, search, own, trail.winners[row - min(r, 1)], trail.ends)
                 _merge(search, best, taken)
             if (row + trail.turn) % trail.every == 0:
                 _try_everywhere(ahead, table, stencil, choices[begin:end], search.best, search.taken)

@@ -161,9 +161,8 @@ class Induction:
     def today(self) -> Array:
         """Each channel's value at every account node of the entry, for today's factor and the policy's own row."""
         ((_, ahead),) = collections.deque(self.continuations(), maxlen=1)
-        if entry := self.plan.entries.get(0):
-            values = self._with_deaths(self._entry_values(0, ahead, np.zeros(1, int)), 0, lambda _: entry.death)
-        else:
-            row = self.plan.start_row
-            values = self._with_deaths(self._values(0, ahead), 0, self.plan.death)[:, row : row + 1].copy()
-        return self._rolled(self._entry_stepper, values, self._periods[0])[:, 0] @ self.stepper.factor.start
+        if 0 in self.plan.entries:
+            return self.partial_steps(0, ahead, np.zeros(1, int), [self.policy.years_to(0)])[0][:, 0, :, 0]
+        row = self.plan.start_row
+        values = self._with_deaths(self._values(0, ahead), 0, self.plan.death)[:, row : row + 1].copy()
+        return self._rolled(self.stepper, values, self._periods[0])[:, 0] @ self.stepper.factor.start

@@ -26,7 +26,8 @@ _USUAL_DRIFT = 0.2
 _NEGLIGIBLE = 1e-6
 # Numbers that take a thread long enough to be worth waking it.
 _THREAD_NUMBERS = 40_000
-_MOST_LAWS = 40
+# What a stepper keeps of each kind of law, and what it asks a lattice for at once.
+_KEPT_BYTES, _BLOCK_BYTES = 100e6, 4e6
 
 
 @attrs.frozen(eq=False)
@@ -35,7 +36,6 @@ class _Law:
 
     ring: Ring
     frequencies: Array
-    transform: Array  # [power, next node, node]
     packed: Array
 
 
@@ -80,6 +80,7 @@ class Convolution(Stepper):
         self._nodes = np.array([self.accounts, roots, 1 / np.maximum(roots, roots[1])])
         self._rings: dict[int, Ring] = {}
         self._laws: dict[tuple[float, float, int], _Law] = {}
+        self._laws_from_today: dict[tuple[float, float, int], Array] = {}
         self._plain_spectra: dict[tuple[float, float, int], Array] = {}
         self._usual_size = self._size_for(_USUAL_DRIFT)
 
@@ -103,14 +104,27 @@ class Convolution(Stepper):
     def _law(self, period: Period, size: int) -> _Law:
         label = (period.start, period.years, size)
         if label not in self._laws:
-            if len(self._laws) > _MOST_LAWS:
+            if len(self._laws) > 2 and sum(law.packed.nbytes for law in self._laws.values()) > _KEPT_BYTES:
                 self._laws.clear()
-            ring = self._ring(size)
-            frequencies = ring.step * np.arange(size // 2 + 1)
-            frequencies = frequencies[: self._bandwidth(frequencies, period)]
-            transform = self._transform(np.append([0, 1], 0.5 + 1j * frequencies), period).transpose(0, 2, 1)
-            self._laws[label] = _Law(ring, frequencies, transform, _packed(transform))
+            powers = self._powers(period, size)
+            packed = _packed(self._transform(powers, period).transpose(0, 2, 1))
+            self._laws[label] = _Law(self._ring(size), powers[2:].imag, packed)
         return self._laws[label]
+
+    def _law_from_today(self, period: Period, size: int) -> Array:
+        """The transform from today's factor alone, as [power, next node]. Short waits have many frequencies."""
+        label = (period.start, period.years, size)
+        if label not in self._laws_from_today:
+            if sum(law.nbytes for law in self._laws_from_today.values()) > _KEPT_BYTES:
+                self._laws_from_today.clear()
+            powers, block = self._powers(period, size), math.ceil(_BLOCK_BYTES / 16 / len(self.factor.nodes) ** 2)
+            parts = (self._transform(powers[first : first + block], period) for first in range(0, len(powers), block))
+            self._laws_from_today[label] = np.concatenate([self.factor.start @ part for part in parts])
+        return self._laws_from_today[label]
+
+    def _powers(self, period: Period, size: int) -> Array:
+        frequencies = self._ring(size).step * np.arange(size // 2 + 1)
+        return np.append([0, 1], 0.5 + 1j * frequencies[: self._bandwidth(frequencies, period)])
 
     def _transform(self, powers: Array, period: Period) -> Array:
         transform = np.asarray(self._discrete_in(period).transform(powers, period.years), dtype=complex)
@@ -135,16 +149,16 @@ class Convolution(Stepper):
     def roll_to_today(self, values: Array, death: Array, deaths: Array, periods: list[Period], out: Array) -> None:
         """One roll in which the periods stand in for the factor's nodes, and death is one more node to come from."""
         size = max(map(self._size, periods))
-        laws = [self._law(period, size) for period in periods]
-        transform = np.zeros((max(len(law.transform) for law in laws), values.shape[2] + 1, len(periods)), complex)
-        powers = np.append([0, 1], 0.5 + 1j * laws[0].ring.step * np.arange(len(transform) - 2))
+        laws, ring = [self._law_from_today(period, size) for period in periods], self._ring(size)
+        transform = np.zeros((max(map(len, laws)), values.shape[2] + 1, len(periods)), complex)
+        powers = np.append([0, 1], 0.5 + 1j * ring.step * np.arange(len(transform) - 2))
         for place, law in enumerate(laws):
-            transform[: len(law.transform), :-1, place] = law.transform @ self.factor.start
+            transform[: len(law), :-1, place] = law
         transform[:, -1] = transform.sum(axis=1) * deaths
         transform[:, :-1] *= 1 - deaths
         discounts, growths = np.array([(period.discount, period.log_growth) for period in periods]).T
         transform *= (discounts * np.exp(powers[:, None] * growths))[:, None]
-        _convolve(np.concatenate([values, death[..., None]], axis=2), laws[0].ring, _packed(transform), 1.0, 0.0, out)
+        _convolve(np.concatenate([values, death[..., None]], axis=2), ring, _packed(transform), 1.0, 0.0, out)
 
     def direct_law(self, period: Period) -> DirectLaw:
         size = self._size(period)
