@@ -21,6 +21,9 @@ _LOOKUP_LEVELS, _ENTRY_LEVELS = 2, 3
 # Corners are thinned where closer than both this share of a step and this share of the premium. The first keeps every
 # corner of a coarse level on the finer ones; the second keeps those of yearly dates for up to 45 years.
 _LEAST_GAP, _CROWDED = 0.45, 0.022
+# Crowded copies of corners lie unevenly and stay sharp. An optimal holder seeks out whatever a cubic across them overshoots, and
+# levels then agree by chance. So up to this many are all kept, but for those closer than this share of the premium.
+_MOST_CORNERS, _USUAL_CORNERS, _SAME_CORNER = 210, 35, 2e-4
 # Above the premium the value bends less and less, so the steps in its log grow, by e in 1 / _BEND widths of the return.
 # The width has a floor, or a calm fund would leave no nodes there at all.
 _BEND, _LEAST_WIDTH = 1.2, 0.1
@@ -53,15 +56,27 @@ def axis_of(variable: Variable, policy: Policy, layout: Layout, span: Span, leve
     only_looked_up = name not in layout.continuous
     fineness = LEVEL_RATIO ** (level + (_ENTRY_LEVELS if entry else _LOOKUP_LEVELS * only_looked_up))
     step = variable.spacing * premium / fineness
-    kept = _thinned(corners, min(_LEAST_GAP * step, _CROWDED * premium / math.sqrt(fineness)))
+    walls = _sharpest(corners) if len(_thinned(corners, _CROWDED * premium)) <= len(corners) else []
+    if whole := bool(walls) and layout.continuous == {name}:
+        walls = kept = _thinned(corners[:_MOST_CORNERS], _SAME_CORNER * premium)
+        # They set the cost already, so closer nodes above them add little.
+        step /= min(max(len(kept) / _USUAL_CORNERS, 1), LEVEL_RATIO**2)
+    else:
+        kept = _thinned(corners, min(_LEAST_GAP * step, _CROWDED * premium / math.sqrt(fineness)))
     segments = _segments(kept, top, step, premium, _BEND / max(policy.model.width(policy.horizon), _LEAST_WIDTH))
     regular = np.concatenate([[0.0], *(segment[1:] for segment in segments)])
-    # Exact hits multiply the rows, and for a second continuum they gain less than they cost.
-    if len(layout.continuous) > 1 and name != next(iter(policy.variables)):
+    # Exact hits multiply the rows, and for a second continuum, or among all the kinks, they gain less than they cost.
+    if whole or (len(layout.continuous) > 1 and name != next(iter(policy.variables))):
         landings = landings[:1]
     nodes = _joined(regular, landings, slack)
-    windows = _windows(nodes, regular, segments, _ROUGH_SHARE * step * (fineness < _ROUGH_FINENESS))
+    windows = _windows(nodes, regular, segments, _ROUGH_SHARE * step * (fineness < _ROUGH_FINENESS), walls)
     return Axis(nodes, targets if only_looked_up else regular, slack, windows)
+
+
+def _sharpest(corners: list[float]) -> list[float]:
+    """The first rising run of corners, if shifted copies of it follow, as they do under a bonus."""
+    ends = (place for place in range(1, len(corners)) if corners[place] < corners[place - 1])
+    return corners[: next(ends, 0)]
 
 
 def distinct(levels: Array, slack: float) -> Array:
@@ -101,14 +116,16 @@ def _segments(kept: list[float], top: float, step: float, premium: float, bend: 
     return segments
 
 
-def _windows(nodes: Array, regular: Array, segments: list[Array], rough: float) -> Array:
+def _windows(nodes: Array, regular: Array, segments: list[Array], rough: float, walls: list[float]) -> Array:
     count = len(regular)
+    stops = np.union1d([0, count - 1], np.flatnonzero(np.isin(regular, walls)))
     by_interval = np.full((count, 4), -1)
     first = 0
     for segment in segments:
         last = first + len(segment) - 1
-        # Corners with no node between them are close, and their kinks slight, so a cubic may cross them.
-        low, high = (first, last) if len(segment) > 2 or segment[1] - segment[0] < rough else (0, count - 1)
+        # Corners with no node between them are close, and their kinks slight, so a cubic may cross all but walls.
+        crosses = len(segment) == 2 and segment[1] - segment[0] >= rough
+        low, high = (stops[stops <= first][-1], stops[stops >= last][0]) if crosses else (first, last)
         size = min(4, high - low + 1)
         starts = np.minimum(np.maximum(np.arange(first, last) - 1, low), high - size + 1)
         by_interval[first:last, :size] = starts[:, None] + np.arange(size)

@@ -1,6 +1,7 @@
 """The forward pass: which rows each date can reach, and their stencils. It depends on neither market nor mortality."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -100,7 +101,17 @@ class Plan:
         """The codes of the rows that the next date needs, besides those that this date's own reach."""
         if (entry := self.entries.get(index)) and entry.decisions:
             return self.grid.codes(entry.decisions.next_rows)
-        return self._seeds(self.grid) if self._seeds else _NO_SEEDS
+        return self._seeds(self.grid) if self._seeds else self._filled(self.rows[index])
+
+    def _filled(self, rows: Array) -> Array:
+        """Once rows hold half of the only continuum, all of it: dates with the same rows share their stencils."""
+        if len(self.layout.continuous) != 1 or not self.ledger.policy.behaviour.optimises:
+            return _NO_SEEDS
+        levels = {name: np.unique(own) for name, own in zip(self.grid.axes, rows.T, strict=True)}
+        (name,) = self.layout.continuous
+        nodes = self.grid.axes[name].nodes
+        alone = math.prod(map(len, levels.values())) == len(levels[name])
+        return self.grid.product(levels | {name: nodes}) if alone and 2 * len(rows) >= len(nodes) else _NO_SEEDS
 
     def entry_places(self, index: int) -> Array:
         """Where the rows that an entry reaches are among the next date's."""

@@ -1,13 +1,18 @@
 """The bonus of Fontana and Rotondi (2022)."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
 from gmwb_core import Case, Date, Outcome, Rider, State, Variable, key
+
+# So few that they cost little, and more than any grid would keep.
+_FEW_CORNERS, _MOST_CORNERS = 50, 300
+# The most corners between two of the contract's own that count as an even comb.
+_COMB = 4
 
 
 @attrs.frozen(kw_only=True)
@@ -44,12 +49,22 @@ class Bonus(Rider):
         ]
 
     def _corners(self, corners: tuple[float, ...], dates: int) -> tuple[float, ...]:
-        """A base that reaches a corner after some bonuses is a corner too."""
-        found = {round(corner, 9): corner for corner in corners}
-        for bonuses in range(1, dates):
-            if len(found) > 5 * len(corners):
+        """A base that reaches a corner after some bonuses is a corner too.
+
+        Where the amount is a simple fraction of G they coincide, and make an even comb. Otherwise they are many, and
+        only those count that leave enough dates to use the base up.
+        """
+        comb = self._shifted(corners, dates, lambda bonuses: len(corners))
+        if len(comb) <= max(_COMB * len(corners), _FEW_CORNERS):
+            return comb
+        return self._shifted(corners, dates, lambda bonuses: dates - bonuses)
+
+    def _shifted(self, corners: tuple[float, ...], dates: int, count: Callable[[int], int]) -> tuple[float, ...]:
+        found: dict[float, float] = {}
+        for bonuses in range(dates):
+            if len(found) > _MOST_CORNERS + _COMB * len(corners):
                 break
-            for level in (corner - bonuses * self.amount for corner in corners):
+            for level in (corner - bonuses * self.amount for corner in corners[: count(bonuses)]):
                 found.setdefault(round(level, 9), level)
         return tuple(level for level in found.values() if level > 0)
 
