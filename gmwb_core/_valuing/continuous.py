@@ -26,6 +26,8 @@ _MAGNIFICATION = 5
 _MORE_IF_TIMED = 4
 # A doubling shrinks a term in n^-3/2 about this many times, so a limit that settles much faster does so by chance.
 _GAIN = 3
+# A limit that turns back, or moves under this share of its move before, has overshot, and returns at this lesser gain.
+_STALL, _GAIN_IF_TURNING = 0.1, 1.5
 # With only one move of the limit to go by, it counts this many times, and no less than this share of the last step.
 _LONE_MOVE, _LONE_STEP = 2, 0.25
 # A base that runs out between two dates adds a term in 1/n² whose size jumps about with n, and can hide from two moves.
@@ -69,12 +71,13 @@ def _doubling_error(values: Array, count: int) -> Array:
     If the steps V(2n) - V(n) go on shrinking by their last ratio r, it is r / (1 - r) times the limit's last move.
     """
     steps = np.diff(values, axis=0)
-    moves = abs(2 * steps[1:] - steps[:-1])
+    moves = 2 * steps[1:] - steps[:-1]
     ratio = np.clip(abs(steps[-1]) / np.maximum(abs(steps[-2]), 1e-300), 0.5, _SLOWEST)
-    error = np.maximum(moves[-1] * ratio / (1 - ratio), _IRREGULAR * abs(steps[-1]) / count)
+    error = np.maximum(abs(moves[-1]) * ratio / (1 - ratio), _IRREGULAR * abs(steps[-1]) / count)
     if len(moves) == 1:
         return np.maximum(_LONE_MOVE * error, _LONE_STEP * abs(steps[-1]))
-    return np.maximum(error, moves[-2] / _GAIN)
+    turning = moves[-1] * moves[-2] < _STALL * moves[-2] ** 2
+    return np.maximum(error, abs(moves[-2]) / np.where(turning, _GAIN_IF_TURNING, _GAIN))
 
 
 class ContinuousLimit(Valuer):

@@ -37,12 +37,19 @@ def test_the_error_covers_a_term_of_any_order(second):
     assert 0.8 * left <= _doubling_error(values, 16) <= 4 * left
 
 
+@pytest.mark.slow
 def test_an_empty_account_with_a_penalty_has_its_closed_form():
     """The holder takes a lump now, and leaves what can be drawn while the discount is less than the penalty."""
     rate, penalty, yearly = 0.03, 0.04, 100 / 3
     years = -math.log(1 - penalty) / rate
     truth = (1 - penalty) * (100 - yearly * years) + yearly * penalty / rate
     covers(value(TERM, contract__maturity=3, contract__penalty=penalty, state__account=0), truth)
+
+
+def test_a_holder_who_leaves_today_gets_the_account():
+    """Today's state is just inside the region of surrender, where the limit overshoots before it settles."""
+    terms = {"contract__penalty": 0, "contract__fee": 0.005, "contract__maturity": 8}
+    covers(value(MIXED, model__rate=0.05, model__volatility=0.08, **terms), 100)
 
 
 def test_income_for_life_from_an_empty_account_starts_with_its_band():
@@ -94,7 +101,7 @@ def test_a_grid_sees_the_small_income_of_frequent_dates():
     """Income drops within one date's amount of an empty account. The steps in the value halve only if that is seen."""
     terms = {"contract__empty_rates": 0.03, "contract__fee_base": "benefit", "state__account": 30}
     coarse, middle, fine = (value(LIFE, contract__frequency=n, **terms).value for n in (32, 64, 128))
-    assert fine - middle == pytest.approx((middle - coarse) / 2, abs=1e-3)
+    assert fine - middle == pytest.approx((middle - coarse) / 2, abs=3e-4)
 
 
 def test_the_fair_fee_and_greeks_match_values():
