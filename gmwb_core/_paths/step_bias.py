@@ -59,7 +59,10 @@ def variance_gap(policy: Policy, sampler: Any, allowed: float) -> float:
     # The slope in the variance of a put at the money and half the term, which few guarantees exceed.
     years = policy.horizon / 2
     slope = years / (2 * math.sqrt(2 * math.pi) * max(model.deviation(years), 1e-2))
-    return _sampled_gap(model, period, dates, allowed / slope)
+    steps = min(max(round(_YEARS / period), _LEAST_STEPS), _MOST_STEPS, dates)
+    # An error at the start, where the factor may be far from its usual levels, weighs more than its average shows.
+    spans = {steps, max(steps // _LEAST_STEPS, 1)}
+    return max(_sampled_gap(model, period, span, dates, allowed / slope * steps / span) for span in spans)
 
 
 def blur_for(policy: Policy) -> float:
@@ -134,9 +137,8 @@ def _lattice_gap(model: Model, lattice: DiscreteModel, horizon: float) -> float:
     return float(max(gaps))
 
 
-def _sampled_gap(model: Any, period: float, dates: int, allowed: float) -> float:
+def _sampled_gap(model: Any, period: float, steps: int, dates: int, allowed: float) -> float:
     """Paths are added until the noise is allowed, or small beside the gap."""
-    steps = min(max(round(_YEARS / period), _LEAST_STEPS), _MOST_STEPS, dates)
     try:
         measurement = _measurement(model, period, steps, dates)
     except TypeError:  # a model that cannot be hashed
@@ -171,6 +173,8 @@ class _Measurement:
         gaps = np.abs((own - true).mean(axis=0)) - (self._law.error if self._law else 0.0)
         noise = (own - true).std(axis=0, ddof=1) / math.sqrt(_REPLICATES)
         scale = _as_variance(1.0, true.mean(axis=0), self._powers, self._period * self._steps)
+        if not self._law:
+            scale *= _SHORTER / (_SHORTER - 1)  # the shorter steps keep their share of a first-order bias
         return scale * gaps, scale * noise
 
     def _pair(self, batch: int, replicate: int) -> tuple[Array, Array]:
