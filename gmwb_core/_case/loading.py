@@ -159,7 +159,9 @@ def _case(tables: Mapping[str, Any], folder: Path, registry: Registry, original:
         raise InputError(f"format: {version!r} is not known to this release, which reads format {FORMAT}")
     # A command's own table, such as [book], is read by that command.
     for name in tables:
-        if name not in (*_SECTIONS, "format") and name not in registry.commands:
+        if name not in (*_SECTIONS, "format") and not any(
+            name == getattr(command, "table", title) for title, command in registry.commands.items()
+        ):
             raise InputError(f"{name}: unknown table; {suggest(name, _SECTIONS)}")
     for name in ("contract", "model"):
         if name not in tables:

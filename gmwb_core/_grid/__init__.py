@@ -12,7 +12,7 @@ Glossary
     cell       the interval between two successive account nodes
     row        one combination of nodes of the state variables besides the account
     channel    one kind of cash; channel 0 is the one that the holder decides by
-    corner     a level of a variable at which the value has a kink; windows of interpolation do not cross it
+    corner     a level of a variable at which the value has a kink; windows of interpolation avoid crossing it
     landing    a level that a variable is known to hit exactly, and which is a node for that reason alone
     target     a node that an optimal holder's withdrawals should bring a variable to
     top        the highest level that a variable can reach
@@ -27,8 +27,10 @@ Glossary
     chunk      the stencil of some successive rows of one date
     switch     a place inside a cell where the best choice changes
     jump       a place inside a cell where a rule's own outcome changes by a step
+    wall       a corner that no window crosses, however close the next one is
+    climb      a search among very many choices that starts from those that won nearby
     plan       every date's rows and chunks, found in one forward pass; it depends on neither market nor mortality
 
-Reading order: layout, span, axes, grid; stencil, chunks, jumps, decisions, plan; worth, deciding, mending, induction;
-refinement.
+Reading order: layout, span, axes, grid; stencil, chunks, jumps, decisions, plan; worth, deciding, climbing, mending,
+induction; refinement. For books: entry, cohort, shared, cell, many.
 """

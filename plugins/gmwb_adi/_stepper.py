@@ -69,7 +69,7 @@ class AlternatingDirections(Stepper):
         self._along_factor = first * rates.drift + second * rates.factor_variance / 2
         self._along_factor[1] -= rates.rate
         self._cross = first * rates.covariance
-        self._douglas = douglas
+        self._douglas, self._period = douglas, span.period
         # Either way the error in time falls as the square of the fineness.
         steps = 32 * span.fineness**2 if douglas else 12 * span.fineness
         self._steps_a_year = steps / math.sqrt(min(span.period, 1))
@@ -79,7 +79,8 @@ class AlternatingDirections(Stepper):
         return {"steps_a_year": round(self._steps_a_year, 1)}
 
     def roll(self, values: Array, period: Period, out: Array) -> None:
-        steps = max(round(self._steps_a_year * period.years), 3)
+        # A short first wait meets the same kinks as a whole period, and needs as many steps to damp them.
+        steps = max(round(self._steps_a_year * max(period.years, self._period)), 3)
         step = period.years / steps
         growth = self._rates.rate + period.log_growth / period.years
         along_account = self._slope[:, :, None] * growth + self._curvature[:, :, None] * self._rates.fund_variance

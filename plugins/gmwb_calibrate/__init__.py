@@ -24,4 +24,4 @@ __getattr__ = load_on_use(__name__, "._result", "._calibrate", "._plot")
 def gmwb_commands() -> list[Callable[..., int | None]]:
     from . import _commands
 
-    return [_commands.calibrate, _commands.calibration]
+    return [_commands.calibrate]

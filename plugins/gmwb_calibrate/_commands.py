@@ -1,4 +1,4 @@
-"""`gmwb calibrate` and `gmwb calibration`."""
+"""`gmwb calibrate`."""
 
 import contextlib
 from pathlib import Path
@@ -48,19 +48,7 @@ def calibrate(
             _plot.plot_smiles(result).savefig(plot_draft, dpi=120)
 
 
-def calibration(case: CaseFile, /, *, settings: Settings = None, json: AsJson = False) -> None:
-    """Check a case's [calibration] table, and list the keys that `calibrate` would fit."""
-    from ._calibrate import Request, blaming
-
-    request = Request.of(case, parse_settings(settings or ()))
-    with blaming(case):
-        ranges = {each.key: [each.start(0), each.start(1)] for each in request.space().unknowns}
-    if json:
-        print_json({"starts": ranges})
-    else:
-        print_table(
-            [[key, *(f"{end:.3g}" for end in ends)] for key, ends in ranges.items()], ["key", "starts from", "to"]
-        )
+calibrate.table = "calibration"  # type: ignore[attr-defined]
 
 
 def _show(result: "Calibration", json: bool) -> None:

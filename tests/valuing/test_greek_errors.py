@@ -55,6 +55,12 @@ def test_at_a_kink_just_before_a_date(solver, days, account):
     assert_covered(gmwb.greeks(put(days / 365, account, solver=solver)), exact(days / 365, account), share)
 
 
+@pytest.mark.parametrize("days", [5, 1, 0.05])
+@pytest.mark.parametrize("account", [98.5, 100, 100.1])
+def test_adi_damps_a_kink_just_before_a_date(days, account):
+    test_at_a_kink_just_before_a_date({"kind": "adi"}, days, account)
+
+
 def test_a_one_sided_difference_owns_up_to_its_bump():
     result = gmwb.greeks(put(3, 30, model__rate=0.4, solver={"kind": "bounds"}))
     gap = abs(result.rho - exact(3, 30, rate=0.4)["rho"])

@@ -45,7 +45,6 @@ def test_the_table_and_the_plot(run, case):
     status, printed, _ = run("calibrate", case, CHAIN, "--plot", case.parent / "smiles.svg")
     assert (status, "standard error" in printed) == (0, True)
     assert "strike over forward" in (case.parent / "smiles.svg").read_text()
-    assert list(json.loads(run("calibration", case, "--json")[1])["starts"]) == ["volatility"]
 
 
 @pytest.mark.parametrize(
