@@ -79,7 +79,9 @@ def calibrate(case: Source, quotes: str | os.PathLike[str], overrides: Mapping[s
     with blaming(case):
         lists = [len(entry) for entry in given.values() if isinstance(entry, list | tuple)]
         space, day = request.space(range(1, max(lists, default=1) + 1)), settings.day
-    market = read_quotes(Path(quotes), space.model, spot=settings.spot, date=day, cells=settings.cells)
+    market = read_quotes(
+        Path(quotes), space.model, spot=settings.spot, date=day, cells=settings.cells, sheet=settings.sheet
+    )
     with blaming(case), single_threaded_blas(), np.errstate(all="ignore"):
         if hasattr(space.model, TIMES):
             space = request.space(np.unique(market.years).tolist())

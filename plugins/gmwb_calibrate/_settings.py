@@ -18,6 +18,7 @@ class CalibrationSettings(Component):
 
     spot: float | None = key("The index level, where the file does not hold it.", None, above=0)
     date: datetime.date | str | None = key("The day of the quotes, where the file does not hold it.", None)
+    sheet: str | None = key("The worksheet with the quotes, where a workbook has several.", None)
     cells: Literal["volatility", "call", "put"] = key("What a grid holds.", "volatility")
     objective: Literal["volatility", "price"] = key("Least squares in implied volatility or in price.", "volatility")
     fixed: tuple[str, ...] | None = key("Keys of the model to leave as the case gives them.", None)
