@@ -1,8 +1,10 @@
 """What the benchmarks share: the reference cases, timing, and a fresh process for each measurement."""
 
+import importlib
 import json
 import resource
 import statistics
+import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -31,6 +33,9 @@ def timed(call: Callable[[], Any], budget: float = 2.0) -> tuple[Any, float]:
 
 
 def _valuation(call: str, tables: dict, overrides: dict) -> dict:
+    if tables["contract"].get("kind") == "glwb":
+        sys.path.append(str(ROOT / "contrib/gmwb-glwb"))
+        gmwb_core.register(importlib.import_module("gmwb_glwb").GLWB)
     result, seconds = timed(lambda: getattr(gmwb_core, call)(gmwb_core.load_case(tables, overrides)))
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return {**result.figures, "seconds": seconds, "megabytes": megabytes, "grid": result.grid}

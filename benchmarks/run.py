@@ -1,6 +1,7 @@
 """Every speed figure: python benchmarks/run.py [--write] [SECTION ...]
 
-The sections are targets, scaling and book. With --write they replace their tables in docs/performance.md.
+The sections are cases, scaling and book. With --write they replace their tables in docs/performance.md. How each time
+compares with its target goes to standard error.
 """
 
 import os
@@ -8,6 +9,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from typing import NamedTuple
 
 import book
 import peer
@@ -17,39 +19,71 @@ import gmwb_core
 
 HESTON = "goudenege-t15-heston-optimal-T10-f1"
 BLACK_SCHOLES = "goudenege-t13-bs-optimal-T10-f1"
-# Label, reference row, call, overrides, and the target in seconds.
-TARGETS = [
-    ("value at its fair fee, Black-Scholes, optimal, 10 years", BLACK_SCHOLES, "value", None, 0.007),
-    ("fair fee, Heston, optimal, 10 years", HESTON, "fair_fee", {}, 0.06),
-    ("fair fee, Hull-White, optimal, 10 years", "goudenege-t14-hw-optimal-T10-f1", "fair_fee", {}, 0.4),
-    (
+MONTHLY = {"contract.maturity": 20, "contract.frequency": 12, "contract.fee": 0.01}
+# The example of QuantPDE, by Azimzadeh, with a life table of our choosing.
+FOR_LIFE = {
+    "contract": {"kind": "glwb", "withdrawal_rate": 0.05, "roll_up": 0.06, "ratchet": False, "fee": 0.015}
+    | {"penalty": [0.03, 0.02, 0.01, 0], "last_age": 122},
+    "riders": {"surrender": {}},
+    "mortality": {"age": 65, "table": 2585},
+    "behaviour": {"kind": "optimal"},
+    "model": {"kind": "black-scholes", "rate": 0.04, "volatility": 0.2},
+}
+BONUS = {"contract.maturity": 20, "contract.withdrawal": 7, "contract.fee": 0.01}
+BONUS |= {"riders.step-up": True, "riders.bonus.amount": 5}
+TAX, LIFETIME = "molent-t4-tax-r3-w5-value", "lifetime-level-optimal"
+
+
+class Timing(NamedTuple):
+    label: str
+    case: str | dict  # a reference row's name, or tables
+    call: str
+    target: float  # seconds
+    keys: dict | None = None
+
+
+TIMINGS = [
+    Timing("value, Black-Scholes, optimal, 10 years", BLACK_SCHOLES, "value", 0.0025, {"contract.fee": 0.0129}),
+    Timing("fair fee, Heston, optimal, 10 years", HESTON, "fair_fee", 0.06),
+    Timing("the same by `hybrid-pde`", HESTON, "fair_fee", 10, {"solver.kind": "hybrid-pde"}),
+    Timing("the same by `adi`", HESTON, "fair_fee", 10, {"solver.kind": "adi"}),
+    Timing("fair fee, Hull-White, optimal, 10 years", "goudenege-t14-hw-optimal-T10-f1", "fair_fee", 0.4),
+    Timing("value, Heston with Hull-White, optimal, 10 years", "models-heston-hull-white-optimal", "value", 1.5),
+    Timing(
         "fair fee, Heston, optimal, 20 years, half-yearly",
         HESTON,
         "fair_fee",
-        {"contract.maturity": 20, "contract.frequency": 2},
         2,
+        {"contract.maturity": 20, "contract.frequency": 2},
     ),
-    ("fair fee, Black-Scholes, optimal, continuous, 10 years", "frequent-vol20", "fair_fee", {}, 1.5),
-    ("value, step-up, Hull-White, optimal", "fontana-t6-optimal-step-up-after", "value", {}, 1),
-    ("both values, tax, Hull-White, optimal", "molent-t4-tax-r3-w5-value", "value", {}, 3),
-    ("fair fee of the same", "molent-t4-tax-r3-w5-value", "fair_fee", {}, 15),
-    ("fair fee, Heston, optimal, 10 years, by `hybrid-pde`", HESTON, "fair_fee", {"solver.kind": "hybrid-pde"}, 10),
-    ("the same by `adi`", HESTON, "fair_fee", {"solver.kind": "adi"}, 10),
+    Timing("value, Black-Scholes, optimal, monthly for 20 years", BLACK_SCHOLES, "value", 2, MONTHLY),
+    Timing("the same under Heston", HESTON, "value", 8, MONTHLY),
+    Timing("fair fee, Black-Scholes, optimal, continuous, 10 years", "frequent-vol20", "fair_fee", 1.5),
+    Timing("value, step-up, Hull-White, optimal", "fontana-t6-optimal-step-up-after", "value", 1),
+    Timing("value, step-up and a bonus of 5, optimal, 7 a year for 20 years", BLACK_SCHOLES, "value", 1, BONUS),
+    Timing("both values, tax, Hull-White, optimal", TAX, "value", 3),
+    Timing("fair fee of the same", TAX, "fair_fee", 15),
+    Timing("value, QuantPDE's lifetime example, 57 dates", FOR_LIFE, "value", 0.006),
+    Timing("value, `lifetime` with roll-up and step-up, optimal", LIFETIME, "value", 0.1),
+    Timing("the same under Heston", f"{LIFETIME}-heston", "value", 0.5),
+    Timing("fair fee of the same", f"{LIFETIME}-heston", "fair_fee", 1.5),
+    Timing("value, `lifetime` that depletes, late start of income", "lifetime-depleting-late", "value", 3),
 ]
 
 
 def _row(label: str, seconds: float, target: float, rest: tuple[str, ...] = ("", "", "")) -> list[str]:
-    return [label, duration(seconds), duration(target), f"{seconds / target:.2f}", *rest]
+    print(f"{label}: {duration(seconds)}, {seconds / target:.2f} of its target", file=sys.stderr, flush=True)
+    return [label, duration(seconds), *rest]
 
 
-def _valuation_row(label: str, name: str, call: str, overrides: dict | None, target: float) -> list[str]:
-    row = REFERENCE[name]
-    truth = 100 if overrides is None else row["reference"]
-    found = valuation(call, row["case"], {"contract.fee": row["reference"]} if overrides is None else overrides)
+def _valuation_row(timing: Timing) -> list[str]:
+    row, call = REFERENCE[timing.case] if isinstance(timing.case, str) else {"case": timing.case}, timing.call
+    found = valuation(call, row["case"], timing.keys)
     unit, suffix, error = (1e4, " bp", found["fee_error"]) if call == "fair_fee" else (1, "", found["error"])
-    comparable = overrides is None or (call == row["quantity"] and "contract.maturity" not in overrides)
-    gap = f"{unit * abs(found[call] - truth):.2g}{suffix}" if comparable else ""
-    return _row(label, found["seconds"], target, (f"{found['megabytes']:.0f} MB", f"{unit * error:.2g}{suffix}", gap))
+    comparable = call == row.get("quantity") and set(timing.keys or ()) <= {"solver.kind"}
+    gap = f"{unit * abs(found[call] - row['reference']):.2g}{suffix}" if comparable else ""
+    rest = (f"{found['megabytes']:.0f} MB", f"{unit * error:.2g}{suffix}", gap)
+    return _row(timing.label, found["seconds"], timing.target, rest)
 
 
 def _command(*arguments: str, **environment: str) -> None:
@@ -62,8 +96,8 @@ def _first_run(*arguments: str) -> None:
         _command(*arguments, NUMBA_CACHE_DIR=empty)
 
 
-def targets(write: bool) -> str:
-    rows = [_valuation_row(*target) for target in TARGETS]
+def single_cases(write: bool) -> str:
+    rows = [_valuation_row(timing) for timing in TIMINGS]
     fee = ("fee", "examples/heston-optimal.toml")
     rows.append(_row("whole process: `gmwb --help`", timed(lambda: _command("--help"))[1], 0.4))
     rows.append(_row("whole process: `gmwb fee` on the README's example", timed(lambda: _command(*fee))[1], 2))
@@ -71,18 +105,19 @@ def targets(write: bool) -> str:
     with tempfile.TemporaryDirectory() as folder:
         report = ("report", fee[1], "--out", f"{folder}/report.html")
         rows.append(_row("whole process: `gmwb report` on it", timed(lambda: _command(*report))[1], 15))
+    rows.append(_row("whole process: `gmwb compare` on it", timed(lambda: _command("compare", fee[1]))[1], 5))
     points = in_fresh_process(peer.frontier)
     ours, our_error = points["dp"][1]
     theirs, their_error = next((point for point in points["QuantLib"] if point[1] <= 0.003), points["QuantLib"][-1])
+    _row("static Heston, against a twentieth of QuantLib's time", ours, theirs / 20)
     finest, finest_error = points["QuantLib"][-1]
     if write:
         peer.plot(points | in_fresh_process(peer.other_frontiers), ROOT / "docs/images/error-against-time.png")
-    table = markdown(["case", "time", "target", "time / target", "peak memory", "`error`", "gap to reference"], rows)
+    table = markdown(["case", "time", "peak memory", "`error`", "gap to reference"], rows)
     return (
         f"{table}\n\nOn the static Heston case, `dp` takes {duration(ours)} for a true error of {our_error:.2g}. "
         f"QuantLib's finite differences take {duration(theirs)} for {their_error:.2g}, {theirs / ours:.0f} times as "
-        f"long, and on their finest grid {duration(finest)} for {finest_error:.2g}, {finest / ours:.0f} times as long. "
-        "The target is 20 times."
+        f"long, and on their finest grid {duration(finest)} for {finest_error:.2g}, {finest / ours:.0f} times as long."
     )
 
 
@@ -108,8 +143,6 @@ def scaling(write: bool) -> str:
     for label, name, behaviour, years, frequency in [
         *(("Heston, static", HESTON, "static", 10, frequency) for frequency in (1, 10)),
         *(("Heston, optimal", HESTON, "optimal", 10, frequency) for frequency in (1, 10)),
-        ("Black-Scholes, optimal, monthly for 20 years", BLACK_SCHOLES, "optimal", 20, 12),
-        ("Heston, optimal, monthly for 20 years", HESTON, "optimal", 20, 12),
     ]:
         keys = {
             "behaviour.kind": behaviour,
@@ -148,7 +181,7 @@ def books(write: bool) -> str:
 
 
 def main() -> None:
-    sections = {"targets": targets, "scaling": scaling, "book": books}
+    sections = {"cases": single_cases, "scaling": scaling, "book": books}
     write, page = "--write" in sys.argv, ROOT / "docs/performance.md"
     for name in [argument for argument in sys.argv[1:] if argument != "--write"] or sections:
         text = sections[name](write)
