@@ -104,7 +104,8 @@ class _Learner(SimulationValuer):
             factors.append(moves[-1].factor)
         levels = np.unique(factors)
         continuous = len(levels) > _FACTOR_NODES
-        nodes = np.linspace(*np.quantile(factors, [0.0005, 0.9995]), _FACTOR_NODES) if continuous else levels
+        low, high = np.quantile(factors, [0.0005, 0.9995])
+        nodes = np.linspace(low, high, _FACTOR_NODES) if continuous else levels
         nearest = np.eye(len(nodes))[np.abs(nodes - self.sampler.initial_factor).argmin()]
         self._factor = Factor(nodes, nearest, continuous)
         self._blank = blank_surface(policy, _accounts, self._factor, level=-1)

@@ -98,7 +98,7 @@ def _factor_weights(factor: Factor, levels: Array) -> tuple[Array, Array]:
     """The nodes that each level is read from, and their weights, both as [level, place]."""
     nodes = factor.nodes
     if not factor.continuous:
-        return np.searchsorted(nodes, levels)[:, None], np.ones((len(levels), 1))
+        return np.searchsorted(nodes, levels).reshape(-1, 1), np.ones((len(levels), 1))
     places = (np.clip(levels, nodes[0], nodes[-1]) - nodes[0]) / (nodes[1] - nodes[0])
     cell = np.clip(places.astype(int), 1, len(nodes) - 3)
     return cell[:, None] + _CUBIC.astype(int), interpolation_matrix(_CUBIC, places - cell)
