@@ -36,7 +36,7 @@ _SAFETY, _KINK_SAFETY = 1.25, 1.8
 _SPLIT_SHARE, _WORTH_A_SPLIT = 0.5, 300
 # Policies that the grid does not serve are left to be valued alone, up to this share of a cell, and up to as many as
 # cost the same as a cell at the solver's first level. Each further level costs that many times more.
-_ALONE_SHARE, _WORTH_A_LEVEL, _LEVEL_COST = 0.02, 6, 2.5
+_ALONE_SHARE, _WORTH_A_LEVEL, _LEVEL_COST = 0.02, 16, 2.5
 # The finest level for a cell, against the solver's first. Beyond it a policy is better valued alone.
 _LAST_LEVEL = 1
 # The most that a first induction may be forecast to take where simulation could stand in, by accuracy.
