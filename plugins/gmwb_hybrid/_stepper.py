@@ -8,6 +8,7 @@ Crank-Nicolson steps of that alternate with the tree's steps, with half a step f
 The deterministic rate and the fees only shift Y, so they are applied once, on the way back to account nodes.
 """
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -23,6 +24,7 @@ _MARGIN = 0.3
 _ROWS_AT_ONCE = 2
 
 _compiled = compiled(nogil=True, error_model="numpy", fastmath={"contract"})
+_LEAST_STEPS, _KEPT_SCHEMES = 16, 8
 
 
 class TreeAndPDE(Stepper):
@@ -36,12 +38,13 @@ class TreeAndPDE(Stepper):
         self._size = len(self.accounts) + self._below + math.ceil(_MARGIN / self._spacing - self._shifts.min())
         self.effort = span.period / tree.step * self._size / len(self.accounts) * (1 + len(tree.rate) / 100)
         self._mixing = np.ascontiguousarray(tree.matrix().T)
-        self._whole, self._half = (self._scheme(tree.step * share) for share in (1, 0.5))
+        self._period = span.period
+        self._scheme = functools.lru_cache(_KEPT_SCHEMES)(self._new_scheme)
 
     def settings(self) -> Mapping[str, Any]:
         return {"steps_a_year": round(1 / self._tree.step, 6)}
 
-    def _scheme(self, step: float) -> Array:
+    def _new_scheme(self, step: float) -> Array:
         """[band, node, factor]: three bands of the explicit half, then the implicit half's LU factors."""
         tree, h = self._tree, self._spacing
         # Fitted so that 1, Y and exp(Y), and with them the account itself, are differenced without error.
@@ -62,24 +65,33 @@ class TreeAndPDE(Stepper):
             pivots[node] += multipliers[node] * bands[2, node - 1]
         return np.stack([bands[0], 1 + bands[1], bands[2], multipliers, 1 / pivots])
 
-    def _march(self, values: Array, steps: int) -> Array:
+    def _march(self, values: Array, steps: int, parts: int) -> Array:
         for step in range(steps):
-            values = _crank_nicolson(values, self._whole if step else self._half)
+            values = self._diffused(values, 1 if step else 0.5, parts)
             values = (values.reshape(-1, values.shape[2]) @ self._mixing).reshape(values.shape)
-        return _crank_nicolson(values, self._half) if steps else values
+        return self._diffused(values, 0.5, parts) if steps else values
+
+    def _diffused(self, values: Array, share: float, parts: int) -> Array:
+        """Over that share of a step of the tree, in so many parts."""
+        scheme = self._scheme(self._tree.step * share / parts)
+        for _ in range(parts):
+            values = _crank_nicolson(values, scheme)
+        return values
 
     def roll(self, values: Array, period: Period, out: Array) -> None:
         whole, rest = self._tree.steps(period.years)
-        short = self._scheme(rest * self._tree.step / 2) if rest else None
+        # A short first wait has few of the tree's steps, on closer nodes, which would leave a kink ringing.
+        parts = math.ceil(_LEAST_STEPS / max(whole, 1)) if period.years < self._period / 2 else 1
         back = self._below - self._shifts + period.log_growth / self._spacing
 
         def roll_rows(first: int) -> None:
             rows = slice(first, first + _ROWS_AT_ONCE)
             on_y = np.empty((len(values[rows]), self._size, values.shape[2]))
             _resample(values[rows], self._shifts - self._below, self._spacing, 1.0, on_y)
-            on_y = self._march(on_y, whole)
+            on_y = self._march(on_y, whole, parts)
             if rest:
-                on_y = _crank_nicolson(_crank_nicolson(on_y, short) @ self._tree.matrix(rest).T, short)
+                on_y = self._diffused(on_y, rest / 2, parts) @ self._tree.matrix(rest).T
+                on_y = self._diffused(on_y, rest / 2, parts)
             _resample(on_y, back, self._spacing, period.discount, out[rows])
 
         parallel_map(roll_rows, range(0, len(values), _ROWS_AT_ONCE))
