@@ -5,6 +5,7 @@ from ._base.errors import TooLargeError
 from ._base.interpolation import interpolation_matrix
 from ._base.matrices import expm
 from ._base.progress import progress
+from ._base.reverting import OrnsteinUhlenbeck
 from ._base.threads import core_count, one_core, parallel_map, single_threaded_blas
 from ._case.family import Family, smooth_keys
 from ._case.proportion import money_keys, scales_with_premium
@@ -38,6 +39,7 @@ __all__ = [
     "GridSolver",
     "InsurerLedger",
     "Ledger",
+    "OrnsteinUhlenbeck",
     "Paths",
     "RecordedDraws",
     "Shocks",

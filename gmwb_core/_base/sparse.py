@@ -31,7 +31,7 @@ class Direction(NamedTuple):
 
 
 def polynomial(levels: Array) -> Direction:
-    """Newton's terms in a number, on Leja's nodes: the middle, then always the furthest by product from those before."""
+    """Newton's terms in a number, on Leja's nodes: the middle, then the furthest by product from those before."""
     nodes, terms = [int(np.abs(levels - (levels.min() + levels.max()) / 2).argmin())], [np.ones(len(levels))]
     while len(nodes) <= _MOST_DEGREE and (term := terms[-1] * (levels - levels[nodes[-1]])).any():
         nodes.append(int(np.abs(term).argmax()))

@@ -21,8 +21,9 @@ _LOOKUP_LEVELS, _ENTRY_LEVELS = 2, 3
 # Corners are thinned where closer than both this share of a step and this share of the premium. The first keeps every
 # corner of a coarse level on the finer ones; the second keeps those of yearly dates for up to 45 years.
 _LEAST_GAP, _CROWDED = 0.45, 0.022
-# Crowded copies of corners lie unevenly and stay sharp. An optimal holder seeks out whatever a cubic across them overshoots, and
-# levels then agree by chance. So up to this many are all kept, but for those closer than this share of the premium.
+# Crowded copies of corners lie unevenly and stay sharp. An optimal holder seeks out whatever a cubic across them
+# overshoots, and levels then agree by chance. So up to the first number are all kept. Beyond the second they set the
+# cost; closer than the third, as a share of the premium, they are one.
 _MOST_CORNERS, _USUAL_CORNERS, _SAME_CORNER = 210, 35, 2e-4
 # Above the premium the value bends less and less, so the steps in its log grow, by e in 1 / _BEND widths of the return.
 # The width has a floor, or a calm fund would leave no nodes there at all.

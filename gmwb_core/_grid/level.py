@@ -114,3 +114,5 @@ def _check_nodes(nodes: Nodes) -> None:
         raise InputError("solver.kind: its stepper's accounts must be eight or more, and rise from 0")
     if np.shape(factor.start) != np.shape(factor.nodes) or not abs(factor.start.sum() - 1) < 1e-6:
         raise InputError("model.kind: its factor needs a start weight for each node, and they must sum to one")
+    if len(axes := factor.axes()) > 1 and not np.array_equal(np.add.outer(axes[0], 1j * axes[1]).ravel(), factor.nodes):
+        raise InputError("model.kind: the nodes of two factors must be every pair of their levels; use Factor.times")

@@ -43,6 +43,8 @@ class GridSolver(Solver):
     def objection(self, policy: Policy) -> str | None:
         if policy.nonlinear_rider and not self.takes_nonlinear:
             return f"the '{policy.nonlinear_rider.kind}' rider makes the holder's valuation nonlinear"
+        if policy.nonlinear_rider and policy.model.second_factor_name:
+            return f"the '{policy.nonlinear_rider.kind}' rider takes one factor, and '{policy.model.kind}' has two"
         return None
 
     def prepare(self, policy: Policy, ledger: Callable[[Policy], Ledger] = Ledger) -> Valuer:

@@ -60,10 +60,18 @@ class Lookup:
         return found
 
 
-def factor_weights(factor: Factor, levels: Array) -> tuple[Array, Array]:
-    """For each level, the first of up to four factor nodes and their weights."""
-    nodes = factor.nodes
-    if len(nodes) == 1 or not factor.continuous:
+def factor_windows(factor: Factor, levels: Array) -> list[tuple[Array, Array]]:
+    """Runs of up to four successive nodes, as each level's first node and weights. Their sum interpolates."""
+    *outer, inner = factor.axes()
+    if not outer:
+        return [_window(inner, levels, factor.continuous)]
+    row, shares = _window(outer[0], levels.real, factor.continuous)
+    first, weights = _window(inner, levels.imag, factor.continuous)
+    return [((row + n) * len(inner) + first, weights * shares[:, n, None]) for n in range(shares.shape[1])]
+
+
+def _window(nodes: Array, levels: Array, continuous: bool) -> tuple[Array, Array]:
+    if len(nodes) == 1 or not continuous:
         return np.abs(levels[:, None] - nodes).argmin(axis=1), np.ones((len(levels), 1))
     width = min(4, len(nodes))
     levels = np.clip(levels, nodes[0], nodes[-1])
@@ -101,7 +109,7 @@ class Surface:
         """scale * continuation for outcomes shaped [choice, point], with a leading axis of channels."""
         values = self._values[index]
         lookup = Lookup(self._grid, self._rows[index], outcome, (choices, len(factor)), len(values))
-        return lookup.read(values, factor_weights(self.factor, factor))
+        return sum(lookup.read(values, window) for window in factor_windows(self.factor, factor))
 
 
 def solved_surface(solver: "GridSolver", policy: Policy, every_state: bool = True) -> Surface:

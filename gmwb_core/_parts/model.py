@@ -10,7 +10,7 @@ import copy
 import functools
 import math
 from collections.abc import Iterable
-from typing import ClassVar, Protocol, Self, runtime_checkable
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import attrs
 import numpy as np
@@ -23,11 +23,13 @@ from .curve import Curve
 
 @attrs.frozen(kw_only=True)
 class Model(Component, abc.ABC):
-    """The risk-neutral dynamics of the fund, the short rate and at most one further factor."""
+    """The risk-neutral dynamics of the fund, the short rate and at most two factors."""
 
     role: ClassVar[str] = "model"
     # What messages and plots call the factor.
     factor_name: ClassVar[str] = "factor"
+    # Set if there are two. A level of the factor is then a complex number, with the second as its imaginary part.
+    second_factor_name: ClassVar[str | None] = None
     # Capabilities whose methods the class has, but which do not describe it, such as `(HasDiffusion,)`.
     disowns: ClassVar[tuple[type, ...]] = ()
     # True spares valuations the checks of the law, for a class whose own tests make them. It is not inherited.
@@ -130,6 +132,18 @@ class Factor:
     start: Array = attrs.field(factory=lambda: np.ones(1), converter=np.asarray)  # weights that sum to one
     continuous: bool = True  # False for states with nothing between them, such as regimes
 
+    def times(self, second: "Factor") -> "Factor":
+        """Every pair of its nodes and the second factor's, which run fastest, as complex levels."""
+        nodes, start = np.add.outer(self.nodes, 1j * second.nodes), np.outer(self.start, second.start)
+        return Factor(nodes.ravel(), start.ravel(), self.continuous and second.continuous)
+
+    def axes(self) -> list[Array]:
+        """The nodes of its one factor, or of each of two."""
+        if not np.iscomplexobj(self.nodes):
+            return [self.nodes]
+        count = np.count_nonzero(self.nodes.real == self.nodes[0].real)
+        return [self.nodes.real[::count], self.nodes.imag[:count]]
+
 
 @runtime_checkable
 class HasTransform(Protocol, metaclass=_Capability):
@@ -179,7 +193,7 @@ class HasSampler(Protocol, metaclass=_Capability):
     """A model, or a lattice of one, that can be simulated."""
 
     @property
-    def initial_factor(self) -> float:
+    def initial_factor(self) -> Any:
         """Today's factor."""
 
     def sample(self, factor: Array, years: float, draws: Draws) -> Move:

@@ -121,7 +121,8 @@ class Abreast:
         self._pools = (
             groups_of(np.array([id(model) for model in models])) if pooled else np.arange(len(models))[:, None]
         )
-        self._factors = np.empty((len(members), lanes.max() + 1, points))
+        kind = complex if models[0].second_factor_name else float
+        self._factors = np.empty((len(members), lanes.max() + 1, points), kind)
         self._factors.T[...] = [model.initial_factor for model in models]
         start, shape = _entered(members, accounts), (*accounts.shape, points)
         self.projection = Projection(ledger.of(members[0].policy), start, shape, self._lots, hedges, strategy, watch)
@@ -150,9 +151,9 @@ class Abreast:
 
         self.projection.run(map(step, range(end - first)))
 
-    def _market(self, first: int, end: int) -> Array:
+    def _market(self, first: int, end: int) -> list[Array]:
         """Log returns, log discounts and factors, each as [step, policy, replicate, point]."""
-        market = np.zeros((3, end - first, *self._factors.shape))
+        market = [np.zeros((end - first, *self._factors.shape), kind) for kind in (float, float, self._factors.dtype)]
         for pool in self._pools:
             model: Any = self._members[pool[0]].policy.model
             memoryless = isinstance(model, LevyModel) and type(model).initial_factor is LevyModel.initial_factor

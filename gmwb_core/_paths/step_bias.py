@@ -20,6 +20,7 @@ from .._parts.lattice import DiscreteModel
 from .._parts.levy import LevyModel
 from .._parts.model import Draws, HasCharacteristic, HasDiffusion, HasGaussianLaw, HasSampler, HasTransform, Model, Move
 from .._valuing import laws
+from .._valuing.market_checks import is_verified
 from .shocks import RecordedDraws, Shocks
 
 # Values of w, times the deviation of the return over the term: a put on the fund has little weight beyond.
@@ -116,7 +117,7 @@ def _as_variance(gaps: Array, values: Array, powers: Array, years: float) -> Arr
 
 
 def _known_law(model: Any, powers: Array, years: float) -> laws.Law | None:
-    if isinstance(model, HasCharacteristic):
+    if isinstance(model, HasCharacteristic) and is_verified(model):  # a subclass may have outgrown its parent's
         return laws.Law(model.characteristic(powers, np.array(years)))
     if isinstance(model, HasGaussianLaw):
         return laws.gaussian(model, powers, years)

@@ -165,6 +165,6 @@ def walked(model: HasSampler, years: float, steps: int) -> Move:
 def sampled(model: HasSampler, powers: Array, years: float, steps: int) -> Law:
     move = walked(model, years, steps)
     means = np.exp(move.log_discount + powers[:, None] * move.log_return).reshape(len(powers), _BLOCKS, -1).mean(axis=2)
-    random = bool(np.ptp(move.factor) > 0)
+    random = bool(np.any(move.factor != move.factor[0]))
     error = _SURE * means.std(axis=1, ddof=1) / math.sqrt(_BLOCKS) + _SCHEME_BIAS * random
     return Law(means.mean(axis=1), error, random)

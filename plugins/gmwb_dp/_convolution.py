@@ -7,6 +7,7 @@ That power also tames both tails of the return. Rates, dividends and fees only t
 """
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -107,8 +108,8 @@ class Convolution(Stepper):
             if len(self._laws) > 2 and sum(law.packed.nbytes for law in self._laws.values()) > _KEPT_BYTES:
                 self._laws.clear()
             powers = self._powers(period, size)
-            packed = _packed(self._transform(powers, period).transpose(0, 2, 1))
-            self._laws[label] = _Law(self._ring(size), powers[2:].imag, packed)
+            parts = self._in_blocks(powers, period, lambda part: _packed(part.transpose(0, 2, 1)))
+            self._laws[label] = _Law(self._ring(size), powers[2:].imag, parts)
         return self._laws[label]
 
     def _law_from_today(self, period: Period, size: int) -> Array:
@@ -117,10 +118,17 @@ class Convolution(Stepper):
         if label not in self._laws_from_today:
             if sum(law.nbytes for law in self._laws_from_today.values()) > _KEPT_BYTES:
                 self._laws_from_today.clear()
-            powers, block = self._powers(period, size), math.ceil(_BLOCK_BYTES / 16 / len(self.factor.nodes) ** 2)
-            parts = (self._transform(powers[first : first + block], period) for first in range(0, len(powers), block))
-            self._laws_from_today[label] = np.concatenate([self.factor.start @ part for part in parts])
+            self._laws_from_today[label] = self._in_blocks(
+                self._powers(period, size), period, self.factor.start.__matmul__
+            )
         return self._laws_from_today[label]
+
+    def _in_blocks(self, powers: Array, period: Period, kept: Callable[[Array], Array]) -> Array:
+        """What is kept of the transform, which with many nodes is too large to hold whole."""
+        size = math.ceil(_BLOCK_BYTES / 16 / len(self.factor.nodes) ** 2)
+        blocks = [powers[first : first + size] for first in range(0, len(powers), size)]
+        parts = parallel_map(lambda block: kept(self._transform(block, period)), blocks)
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     def _powers(self, period: Period, size: int) -> Array:
         frequencies = self._ring(size).step * np.arange(size // 2 + 1)

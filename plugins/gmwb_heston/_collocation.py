@@ -1,4 +1,4 @@
-"""Chebyshev collocation in the variance, on nodes crowded towards zero."""
+"""Polynomial collocation: on Chebyshev's nodes, crowded towards zero, in the variance, and on Hermite's in a rate."""
 
 import math
 
@@ -29,3 +29,13 @@ def collocation(count: int, top: float, scale: float, today: float) -> Collocati
     gaps = math.log1p(today / scale) / stretch - y
     start = barycentric / gaps if gaps.all() else 1.0 * (gaps == 0)
     return Collocation(nodes=nodes, start=start / start.sum(), first=first, second=first @ first)
+
+
+def hermite_collocation(count: int, deviation: float) -> Collocation:
+    """Polynomials on the nodes of Gauss's rule for a normal law. Today's level is 0, and `count` is odd."""
+    nodes = deviation * np.polynomial.hermite_e.hermegauss(count)[0]
+    gaps = nodes[:, None] - nodes + deviation * np.eye(count)
+    products = (gaps / deviation).prod(axis=1)
+    first = products[:, None] / products / gaps
+    first -= np.diag(first.sum(axis=1))
+    return Collocation(nodes=nodes, start=np.eye(count)[count // 2], first=first, second=first @ first)

@@ -1,7 +1,7 @@
 """Heston's model: dv = kappa (theta - v) dt + omega sqrt(v) dW, and the fund has variance v."""
 
 import math
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from gmwb_core import Array, Coefficients, Draws, Factor, Model, Move, key
 from gmwb_core.numerics import expm
 
+from ._affine import Riccati
 from ._collocation import Collocation, collocation
 
 _WIDEST = 5.0
@@ -26,8 +27,10 @@ class Heston(Model):
         "Today's variance: 0.04 is a volatility of 20%.", at_least=0, at_most=1.5, unit="decimal", usual=(0, 0.3)
     )
     long_variance: float = key("The level that it reverts to.", above=0, at_most=1.5, unit="decimal", usual=(0, 0.14))
-    mean_reversion: float = key("The yearly speed of reversion.", at_least=0, at_most=50)
-    variance_volatility: float = key("The volatility of the variance.", at_least=0, at_most=3, unit="decimal")
+    mean_reversion: float = key("The yearly speed of reversion.", at_least=0, at_most=100)
+    variance_volatility: float = key(
+        "The volatility of the variance.", at_least=0, at_most=10, unit="decimal", usual=(0, 5)
+    )
     correlation: float = key("Of fund and variance.", at_least=-1, at_most=1, unit="decimal")
 
     def _annuity(self, years: float, slowed_by: float = 0.0) -> float:
@@ -65,7 +68,7 @@ class Heston(Model):
         return attrs.evolve(self, variance=today * abs(today), long_variance=long_run * abs(long_run))
 
     @property
-    def initial_factor(self) -> float:
+    def initial_factor(self) -> Any:
         """Today's factor."""
         return self.variance
 
@@ -92,7 +95,7 @@ class Heston(Model):
         spread = self.variance_volatility**2 * annuity
         return remembered + added, spread * (remembered + added / 2), spread**2 * (3 * remembered + added) / 2
 
-    def factor(self, horizon: float, fineness: float) -> Collocation:
+    def factor(self, horizon: float, fineness: float) -> Factor:
         """Nodes that cover the factor up to the horizon."""
         level = max(self.variance, self.long_variance)
         top = max(self.factor_range(horizon, 4.0 + 0.5 * math.log(fineness))[1], 2 * level)
@@ -113,8 +116,12 @@ class Heston(Model):
         generator += z * (z - 1) * np.diag(rates.fund_variance / 2)
         return expm(years * generator)
 
+    def characteristic(self, powers: Array, years: Array) -> Array:
+        """E[R^powers] from today's variance, in closed form."""
+        return np.exp(Riccati(self, powers).exponent(years))
+
     def sample(self, factor: Array, years: float, draws: Draws) -> Move:
         """Move every path on by that time."""
         from ._sampling import sample_quadratic_exponential
 
-        return sample_quadratic_exponential(self, factor, years, draws)
+        return sample_quadratic_exponential(self, factor, years, draws).move()

@@ -4,7 +4,8 @@ Given the path of the variance, the part of the return that is independent of it
 """
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,24 @@ _STEPS_A_YEAR = 12
 _LEAST_OMEGA = 1e-5
 
 
-def sample_quadratic_exponential(model: "Heston", variance: Array, years: float, draws: Draws) -> Move:
+class VariancePath(NamedTuple):
+    """What a period's return needs of the variance's path."""
+
+    variance: Array  # at the end
+    correlated: Array  # the part of the log return that the path sets
+    own_variance: Array  # of the rest
+    own_shock: Array  # a standard normal for the rest
+    roots: Array  # [weighting, path]: the root of the variance, integrated with each weight
+
+    def move(self) -> Move:
+        rest = np.sqrt(self.own_variance) * self.own_shock - self.own_variance / 2
+        return Move(self.variance, self.correlated + rest)
+
+
+def sample_quadratic_exponential(
+    model: "Heston", variance: Array, years: float, draws: Draws, weights: Callable[[Array], Array] | None = None
+) -> VariancePath:
+    """`weights` gives [weighting, step] for the times from the middle of each step to the period's end."""
     omega, rho = max(model.variance_volatility, _LEAST_OMEGA), model.correlation
     steps = math.ceil(years * max(_STEPS_A_YEAR, 6 * model.mean_reversion, 30 * omega) - 1e-9)
     step = years / steps
@@ -29,17 +47,24 @@ def sample_quadratic_exponential(model: "Heston", variance: Array, years: float,
     loading = loading if model.variance_volatility > 2 * _LEAST_OMEGA else 0.0
     own = draws.normal()
     variance, correlated, total = variance.copy(), np.zeros(draws.size), np.zeros(draws.size)
-    _advance(means, spreads, loading, bridge(draws, steps), variance, correlated, total)
-    own_variance = (1 - rho**2 if loading else 1) * step * total
-    return Move(variance, correlated + np.sqrt(own_variance) * own - own_variance / 2)
+    shares = step * weights(years - step * (np.arange(steps) + 0.5)) if weights else np.zeros((0, steps))
+    roots = np.zeros((len(shares), draws.size))
+    _advance(means, spreads, loading, bridge(draws, steps), shares, (variance, correlated, total, roots))
+    return VariancePath(variance, correlated, (1 - rho**2 if loading else 1) * step * total, own, roots)
+
+
+def stratified(draws: Draws) -> Array:
+    """A uniform for each path, one from each of as many equal parts, for what the well-spread normals do not reach."""
+    return (draws.generator.permutation(draws.size) + draws.generator.random(draws.size)) / draws.size
 
 
 @compiled(nogil=True, error_model="numpy")
 def _advance(
-    means: Array, spreads: Array, loading: float, normals: Array, variance: Array, correlated: Array, total: Array
+    means: Array, spreads: Array, loading: float, normals: Array, shares: Array, paths: tuple[Array, ...]
 ) -> None:
     """The next variance's mean and variance are linear in this one; `means` and `spreads` hold them at 0 and 1."""
-    for shocks in normals:
+    variance, correlated, total, roots = paths
+    for step, shocks in enumerate(normals):
         for path in range(len(variance)):
             now = variance[path]
             mean = means[0] + (means[1] - means[0]) * now
@@ -61,3 +86,5 @@ def _advance(
             correlated[path] += loading * following - log_mean
             total[path] += (now + following) / 2
             variance[path] = following
+            for weighting in range(len(shares)):
+                roots[weighting, path] += shares[weighting, step] * (math.sqrt(now) + math.sqrt(following)) / 2

@@ -60,6 +60,8 @@ class LeastSquares(SimulationSolver):
             return f"'{policy.behaviour.kind}' behaviour leaves it nothing to learn; use 'monte-carlo'"
         if policy.continuous:
             return "it needs dated withdrawals"
+        if policy.model.second_factor_name:
+            return f"it regresses on one factor, and '{policy.model.kind}' has two"
         if policy.holder_view:
             return "it keeps one value, and here the holder's differs from the insurer's"
         return super().objection(policy)

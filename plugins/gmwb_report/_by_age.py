@@ -98,7 +98,7 @@ def _draw_regions(figure: Any, policy: Policy, rule: Strategy | None, ages: Arra
     time = policy.dates[len(policy.dates) // 4].time
     factors = typical_nodes(policy, rule, time)[:4]
     maps = [decisions_by_age(policy, rule, factor) for factor in factors]
-    levels = policy.model.factor_level(factors, time - policy.time)
+    levels = policy.model.factor_level(factors, time - policy.time).real
     figure.set_figheight(1.7 + 2.5 * len(factors))
     panels = figure.subplots(len(factors), len(maps[0]), sharex=True, sharey=True, squeeze=False)
     colours, seen = ListedColormap(list(_REGIONS.values())), set()

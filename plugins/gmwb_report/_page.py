@@ -76,6 +76,7 @@ def _caption(solved: StrategyMap) -> str:
     policy, caption = solved.policy, "Decisions just before a date."
     if solved.rule and len(solved.rule.surface.factor.nodes) > 4:
         caption += f" The {policy.model.factor_name} is at its 10%, 50% and 90% quantiles."
+        caption += f" The {name} is at its median." if (name := policy.model.second_factor_name) else ""
     if is_for_life(policy):
         return caption + " The base has not stepped up, and income that has started did so as late as it could."
     others = (name for name in policy.variables if name != "benefit")

@@ -146,7 +146,8 @@ def return_density(model: Model, years: float) -> tuple[Array, Array]:
     size, factor = 1024, model.factor(years, 1.5)
     spacing = 20 * model.width(years) / size
     frequencies = 2 * np.pi * np.fft.rfftfreq(size, spacing)
-    spectrum = model.transform(1j * frequencies, years, factor).sum(axis=2) @ factor.start
+    parts = np.array_split(1j * frequencies, 1 + len(factor.nodes) // 20)
+    spectrum = np.concatenate([model.transform(part, years, factor).sum(axis=2) @ factor.start for part in parts])
     spectrum *= np.exp(-20 * (frequencies / frequencies[-1]) ** 4) / spectrum[0]
     returns = spacing * (np.arange(size) - size // 2) + model.rate_integral(years) - model.dividend_yield * years
     return returns, np.fft.fftshift(np.fft.irfft(spectrum.conj(), size)) / spacing

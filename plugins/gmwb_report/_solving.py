@@ -47,7 +47,10 @@ def best_strategy(valuer: Valuer, every_state: bool = False) -> Strategy | None:
 
 
 def typical_nodes(policy: Policy, rule: Strategy | None, time: float) -> Array:
-    """A low, a middle and a high state of the model's factor at that time; all of them if it has few."""
+    """A low, a middle and a high state of the model's factor at that time; all of them if it has few.
+
+    A second factor is at its median.
+    """
     if rule is None:
         return np.zeros(1)  # a rule does not see the market
     model, factor = policy.model, rule.surface.factor
@@ -58,4 +61,5 @@ def typical_nodes(policy: Policy, rule: Strategy | None, time: float) -> Array:
         draws = BatchDraws(0, 0, 0, 1, 4096)
         draws.next_step()
         levels = model.sample(np.full(draws.size, model.initial_factor), time - policy.time, draws).factor
-    return np.unique(np.quantile(levels, _QUANTILES))
+    typical = np.unique(np.quantile(levels.real, _QUANTILES))
+    return typical + 1j * np.median(levels.imag) if model.second_factor_name else typical

@@ -7,9 +7,7 @@ import attrs
 import numpy as np
 
 from gmwb_core import Array, Coefficients, Draws, Factor, Model, Move, key
-from gmwb_core.numerics import interpolation_matrix
-
-from . import _gaussian as unit
+from gmwb_core.numerics import OrnsteinUhlenbeck, interpolation_matrix
 
 _INTERPOLATION_WIDTH = 6
 _QUADRATURE_REACH = 6.5
@@ -28,24 +26,28 @@ class GaussianRates(Model):
     )
     correlation: float = key("Of fund and short rate.", at_least=-1, at_most=1, unit="decimal")
 
+    @property
+    def _unit(self) -> OrnsteinUhlenbeck:
+        return OrnsteinUhlenbeck(self.mean_reversion)
+
     def covariance(self, years: float) -> Array:
         """The covariance matrix of x, its integral and the fund's own shock, after that time."""
-        a, variance = self.mean_reversion, self.rate_volatility**2
+        variance = self.rate_volatility**2
         cross = self.correlation * self.volatility * self.rate_volatility
-        rate_integral = variance * unit.rate_integral_covariance(a, years)
-        rate_fund = cross * unit.annuity(a, years)
-        integral_fund = cross * unit.integral_brownian_covariance(a, years)
+        rate_integral = variance * self._unit.rate_integral_covariance(years)
+        rate_fund = cross * self._unit.annuity(years)
+        integral_fund = cross * self._unit.integral_brownian_covariance(years)
         return np.array(
             [
-                [variance * unit.rate_variance(a, years), rate_integral, rate_fund],
-                [rate_integral, variance * unit.integral_variance(a, years), integral_fund],
+                [variance * self._unit.rate_variance(years), rate_integral, rate_fund],
+                [rate_integral, variance * self._unit.integral_variance(years), integral_fund],
                 [rate_fund, integral_fund, self.volatility**2 * years],
             ]
         )
 
     def convexity(self, years: float) -> float:
         """log E[exp(-integral of x)]."""
-        return self.rate_volatility**2 * unit.integral_variance(self.mean_reversion, years) / 2
+        return self.rate_volatility**2 * self._unit.integral_variance(years) / 2
 
     def deviation(self, years: float) -> float:
         """The standard deviation of the log return over that time, roughly."""
@@ -61,12 +63,12 @@ class GaussianRates(Model):
 
     def log_fund_covariance(self, earlier: Array, later: Array) -> Array:
         """The covariance of the log fund at two times from today."""
-        a, variance = self.mean_reversion, self.rate_volatility**2
+        variance = self.rate_volatility**2
         cross = self.correlation * self.volatility * self.rate_volatility
-        own = self.volatility**2 * earlier + variance * unit.integral_variance(a, earlier)
-        own = own + 2 * cross * unit.integral_brownian_covariance(a, earlier)
-        with_rate = variance * unit.rate_integral_covariance(a, earlier) + cross * unit.annuity(a, earlier)
-        return own + with_rate * unit.annuity(a, later - earlier)
+        own = self.volatility**2 * earlier + variance * self._unit.integral_variance(earlier)
+        own = own + 2 * cross * self._unit.integral_brownian_covariance(earlier)
+        with_rate = variance * self._unit.rate_integral_covariance(earlier) + cross * self._unit.annuity(earlier)
+        return own + with_rate * self._unit.annuity(later - earlier)
 
     @property
     def initial_factor(self) -> float:
@@ -89,18 +91,17 @@ class GaussianRates(Model):
 
     def factor_moments(self, factor: Array, years: float) -> tuple[Array, Array, Array]:
         """The factor's mean, variance and third central moment after that time."""
-        variance = self.rate_volatility**2 * unit.rate_variance(self.mean_reversion, years)
+        variance = self.rate_volatility**2 * self._unit.rate_variance(years)
         return factor * math.exp(-self.mean_reversion * years), variance + 0 * factor, 0 * factor
 
     def factor(self, horizon: float, fineness: float) -> Factor:
         """Nodes that cover the factor up to the horizon."""
         if self.rate_volatility == 0:
             return Factor()
-        a = self.mean_reversion
-        deviation = self.rate_volatility * math.sqrt(unit.rate_variance(a, horizon))
+        deviation = self.rate_volatility * math.sqrt(self._unit.rate_variance(horizon))
         low, high = self.factor_range(horizon, 4.2 + 0.5 * math.log(fineness))
         # The more a rate's move weighs on bond prices, the more nodes the rate needs.
-        weight = deviation * unit.annuity(a, horizon)
+        weight = deviation * self._unit.annuity(horizon)
         count = max(round((11 + 16 * math.sqrt(weight)) * fineness**0.6), 7)
         width = 2 * deviation
         nodes = width * np.sinh(np.linspace(math.asinh(low / width), math.asinh(high / width), count))
@@ -123,15 +124,15 @@ class GaussianRates(Model):
         ends = nodes[:, None] * math.exp(-self.mean_reversion * years) + deviation * shocks
         spread = interpolation_matrix(nodes, ends.T, _INTERPOLATION_WIDTH).reshape(len(shocks), -1)
         mixed = (weights.real @ spread + 1j * (weights.imag @ spread)).reshape(len(powers), len(nodes), len(nodes))
-        return mixed * np.exp(np.outer(powers - 1, nodes * unit.annuity(self.mean_reversion, years)))[:, :, None]
+        return mixed * np.exp(np.outer(powers - 1, nodes * self._unit.annuity(years)))[:, :, None]
 
     def sample(self, factor: Array, years: float, draws: Draws) -> Move:
         """Exact. The principal components put the fund's shock, then the rate's, on the best-spread draws."""
-        scales = np.array([unit.annuity(self.mean_reversion, 5.0), 1.0, 1.0])
+        scales = np.array([self._unit.annuity(5.0), 1.0, 1.0])
         variances, directions = np.linalg.eigh(self.covariance(years) * np.outer(scales, scales))
         root = (directions * np.sqrt(np.maximum(variances, 0)) * np.where(directions[2] < 0, -1, 1))[:, ::-1]
         rate, integral, shock = (root / scales[:, None]) @ np.array([draws.normal() for _ in range(3)])
-        integral += factor * unit.annuity(self.mean_reversion, years)
+        integral += factor * self._unit.annuity(years)
         log_return = integral + shock - self.volatility**2 * years / 2
         return Move(factor * math.exp(-self.mean_reversion * years) + rate, log_return, -integral)
 
@@ -162,7 +163,7 @@ class Vasicek(GaussianRates):
 
     def rate_integral(self, years: float) -> float:
         """The known part of the short rate, integrated from today."""
-        return self.long_rate * years + (self.rate - self.long_rate) * unit.annuity(self.mean_reversion, years)
+        return self.long_rate * years + (self.rate - self.long_rate) * self._unit.annuity(years)
 
     def curve_integral(self, years: float) -> float:
         """Minus the log of the model's own bond price."""
