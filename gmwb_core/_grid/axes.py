@@ -75,7 +75,7 @@ def axis_of(variable: Variable, policy: Policy, layout: Layout, span: Span, leve
 
 
 def _sharpest(corners: list[float]) -> list[float]:
-    """The first rising run of corners, if shifted copies of it follow, as they do under a bonus."""
+    """The first rising run of corners, if shifted copies of it follow: a rider that adds a fixed amount makes those."""
     ends = (place for place in range(1, len(corners)) if corners[place] < corners[place - 1])
     return corners[: next(ends, 0)]
 

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from gmwb_core import Case, InputError, Source, numerics
+from gmwb_core import Case, InputError, Source
+from gmwb_core.numerics import key_rates as checked_key_rates
 from gmwb_core.numerics import progress
 from gmwb_core.tables import as_text, check_output, read_component, read_tables, require, suggest, written_whole
 
@@ -63,7 +64,7 @@ def value_book_file(
     write_flows = flow_writer(flows_file) if flows_file else None
     if flows_file and os.path.realpath(flows_file) == os.path.realpath(out):
         raise InputError(f"{flows_file}: is the results file too; give the cash flows a file of their own")
-    slopes = [name for name in _GREEKS if name in greeks], [] if key_rates is None else numerics.key_rates(key_rates)
+    slopes = [name for name in _GREEKS if name in greeks], [] if key_rates is None else checked_key_rates(key_rates)
     tables, folder = read_tables(case, overrides)
     base = load_for_list(case, overrides, tables)
     settings = read_component(BookSettings, tables.get("book", {}), folder)

@@ -93,7 +93,7 @@ class HestonHullWhite(Heston):
         variance = super().factor(horizon, fineness**_FINENESS_POWER)
         deviation = self.rate_volatility * math.sqrt(self._unit.rate_variance(horizon))
         # The more a rate's move weighs on bond prices, the more nodes the rate needs.
-        count = (5 + 10 * math.sqrt(deviation * self._unit.annuity(horizon))) * fineness ** (_FINENESS_POWER * 0.6)
+        count = (6.5 + 11.5 * math.sqrt(deviation * self._unit.annuity(horizon))) * fineness ** (_FINENESS_POWER * 0.6)
         rate = hermite_collocation(2 * round(count / 2 - 0.5) + 1, max(deviation, _LEAST_DEVIATION))
         pairs, steps = variance.times(rate), max(_LEAST_STEPS, _STEPS_A_REVERSION * self.mean_reversion) * fineness
         return _Pairs(nodes=pairs.nodes, start=pairs.start, variance=variance, rate=rate, steps_a_year=steps)
