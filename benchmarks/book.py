@@ -11,15 +11,18 @@ import sys
 import tempfile
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import extracts
+import numpy as np
 import psutil
 
 import gmwb_core
 from gmwb_book import BookSettings
 from gmwb_book._listing import read_records
-from gmwb_core.numerics import prepare
+from gmwb_core.numerics import one_core, prepare
 
 SAMPLE, SMALL = 200, 1_000
 SIZES = {kind: 40_000 if kind == "gan-valdez" else 100_000 for kind in extracts.KINDS}
@@ -42,7 +45,7 @@ def _run(case: Path, listing: Path, out: Path) -> tuple[float, int, dict]:
 
 
 def measure(kind: str, rows: int, sample: int = SAMPLE) -> dict:
-    """Time and memory, errors per 100, and the first rows' gaps to single valuations at fine accuracy."""
+    """Time and memory, errors per 100, and the first rows' gaps to finer single valuations."""
     with tempfile.TemporaryDirectory() as name:
         case, listing = extracts.write(kind, rows, Path(name))
         seconds, peak, totals = _run(case, listing, out := Path(name, "results.csv"))
@@ -64,12 +67,18 @@ def measure(kind: str, rows: int, sample: int = SAMPLE) -> dict:
             valuer.solve(fee := valuer.policy.contract.fee)
             valuer.delta_gamma(fee)
         found["one_by_one"] = time.perf_counter() - began
-    gaps, covered = [], 0
-    for keys, size, value, error in firsts[:sample]:
-        single = gmwb_core.value(gmwb_core.load_case(base, keys | {"solver.accuracy": "fine"}))
-        gaps.append(abs(value - single.value) / size)
-        covered += abs(value - single.value) <= error
-    return found | {"gap": max(gaps), "covered": covered / len(gaps)}
+    keys, size, value, error = zip(*firsts[:sample], strict=True)
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        gaps = np.abs(np.array(value) - list(pool.map(_single, itertools.repeat(base), keys, np.divide(error, size))))
+    return found | {"gap": float((gaps / size).max()), "covered": float((gaps <= error).mean())}
+
+
+def _single(base: gmwb_core.Case, keys: dict, error: float) -> float:
+    """A row by itself, at an accuracy whose aim is several times stricter than the row's error per 100."""
+    accuracy = "fast" if error > 0.2 else "standard" if base.accuracy == "fast" else "fine"
+    warnings.simplefilter("ignore", gmwb_core.AccuracyWarning)
+    with one_core():
+        return gmwb_core.value(gmwb_core.load_case(base, keys | {"solver.accuracy": accuracy})).value
 
 
 if __name__ == "__main__":

@@ -32,6 +32,8 @@ _INTERPOLATION_SHARE, _GRID_SHARE = 0.3, 0.2
 # The interpolation's own estimate is a sample. Times these it covered 97% of policies or more; where a holder's best
 # choice flips with the numbers, the value has a kink that a few nodes can straddle.
 _SAFETY, _KINK_SAFETY = 1.25, 1.8
+# A share of the tolerance for such a kink between all the nodes.
+_UNSEEN_SHARE = 0.2
 # A cell is split where more than this share of it misses its aim, or so many that two more designs cost less.
 _SPLIT_SHARE, _WORTH_A_SPLIT = 0.5, 300
 # Policies that the grid does not serve are left to be valued alone, up to this share of a cell, and up to as many as
@@ -104,7 +106,10 @@ class _Valuation:
         level, grid_error = self._refined(run, cell.at(self._hardest(cell, directions)), tolerance, level)
         aim, most = _INTERPOLATION_SHARE * tolerance, _ALL_LEVELS * len(alike)
         fit = interpolate(lambda points: run(level, cell.at(points))[0], directions, aim, shared.counted, most)
-        fit = fit._replace(error=fit.error * (_KINK_SAFETY if shared.optimises else _SAFETY))
+        unseen = _UNSEEN_SHARE * tolerance * bool(directions)
+        fit = fit._replace(
+            error=np.hypot(_KINK_SAFETY * fit.error, unseen) if shared.optimises else _SAFETY * fit.error
+        )
         self._found[:-1, cell.members], self._found[-1, cell.members] = fit.values, grid_error + fit.error
         rough = ((grid_error + fit.error > tolerance) & (grid_error < tolerance)).nonzero()[0]
         levels = directions[fit.roughest].levels if directions else tolerance

@@ -117,7 +117,7 @@ def _as_variance(gaps: Array, values: Array, powers: Array, years: float) -> Arr
 
 
 def _known_law(model: Any, powers: Array, years: float) -> laws.Law | None:
-    if isinstance(model, HasCharacteristic) and is_verified(model):  # a subclass may have outgrown its parent's
+    if is_verified(model) and isinstance(model, HasCharacteristic):  # a subclass may have outgrown its parent's
         return laws.Law(model.characteristic(powers, np.array(years)))
     if isinstance(model, HasGaussianLaw):
         return laws.gaussian(model, powers, years)

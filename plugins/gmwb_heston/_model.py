@@ -101,7 +101,12 @@ class Heston(Model):
         top = max(self.factor_range(horizon, 4.0 + 0.5 * math.log(fineness))[1], 2 * level)
         # The further the top is from where the variance spends its time, the more nodes it takes.
         scale = self.long_variance**0.7 * ((self.variance + self.long_variance) / 2) ** 0.3
-        count = max(round((8 + 1.4 * math.log1p(top / scale)) * fineness**0.45), 6)
+        stretch = math.log1p(top / scale)
+        count = 8 + 1.4 * stretch + 2 * max(stretch - 4, 0)
+        # If fund and variance rise together, the value still bends at high variances. With too few nodes for that,
+        # the error swings from level to level, and two levels can agree by chance.
+        count *= 1 + 0.6 * max(self.correlation, 0) * min(stretch / 5, 1)
+        count = max(round(count * fineness**0.45), 6)
         return collocation(count, top, scale, self.variance)
 
     def transform(self, powers: Array, years: float, factor: Factor) -> Array:

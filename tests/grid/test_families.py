@@ -51,8 +51,8 @@ def test_policies_that_are_all_different(keys):
     valued = np.flatnonzero(np.isfinite(found["value"]))
     assert len(valued) > 120
     assert (found["error"][valued] <= found["tolerance"][valued]).all()
-    ratios = sorted(gaps_over_errors(base, family, found, valued[:20]))
-    assert ratios[-2] < 1
+    ratios = sorted(gaps_over_errors(base, family, found, valued[: 100 if base.behaviour.kind == "optimal" else 20]))
+    assert np.mean(np.less(ratios, 1)) >= 0.95
     assert ratios[-1] < 2
 
 
