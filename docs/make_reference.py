@@ -5,6 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+from gmwb_book import BookSettings
+from gmwb_calibrate import CalibrationSettings
+from gmwb_core._case.reference import keys_of, summary
+
 ROLES = (
     "contract",
     "rider",
@@ -16,14 +20,18 @@ ROLES = (
     "solver",
     "lattice",
     "policy-reader",
-    "book",
 )
 CONTRIB = {"glwb", "kou", "regimes", "template"}
 INTRODUCTION = """# Kinds and keys
 
-Made by `docs/make_reference.py` from the classes. `gmwb plugins KIND` prints the same, for your own plugins too.
+Made by `docs/make_reference.py` from the classes. `gmwb plugins KIND` prints a kind's keys, for your own plugins too.
 [Case files](cases.md) explains the notation.
 """
+
+
+def table(keys: list[dict[str, str]]) -> str:
+    rows = (f"| `{key['key']}` | {key['type']} | {key['default']} | {key['meaning']} |\n" for key in keys)
+    return "| key | type | default | meaning |\n|---|---|---|---|\n" + "".join(rows)
 
 
 def page() -> str:
@@ -35,11 +43,9 @@ def page() -> str:
         for entry in (entry for entry in components if entry["role"] == role):
             lines.append(f"### `{entry['kind']}`\n\n{entry['summary']}\n")
             if entry["keys"]:
-                rows = (
-                    f"| `{key['key']}` | {key['type']} | {key['default']} | {key['meaning']} |\n"
-                    for key in entry["keys"]
-                )
-                lines.append("| key | type | default | meaning |\n|---|---|---|---|\n" + "".join(rows))
+                lines.append(table(entry["keys"]))
+    for settings in (BookSettings, CalibrationSettings):  # tables with no kind, which no plugin lists
+        lines += [f"## {settings.role}\n\n{summary(settings)}\n", table(keys_of(settings))]
     return "\n".join(lines)
 
 

@@ -11,6 +11,7 @@ from .._files.cells import date_readings
 ISSUE, TODAY = "contract.issue_date", "state.date"
 _LIVES = ("mortality", "mortality.partner")
 _BIRTHS = {f"{life}.birth_date": f"{life}.age" for life in _LIVES}
+# The dotted keys that take a calendar date.
 DATE_KEYS = (TODAY, ISSUE, *_BIRTHS)
 STANDS_FOR = {TODAY: "state.time", **_BIRTHS}
 
