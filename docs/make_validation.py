@@ -16,7 +16,7 @@ Fees are in basis points and values per 100 of premium. Of {count} figures, {ins
 
 The reference figures, in `tests/data/reference.jsonl` with their cases and ranges, come from separate programs. Those
 were checked by grid refinement, by simulation, against one another, and on a few cases against QuantLib and QuantPDE.
-`pytest -m slow tests/test_reference.py` runs the other solvers on them.
+`pytest -m slow tests/valuing/test_reference.py` runs the other solvers on them.
 
 ## The papers
 
