@@ -8,6 +8,7 @@ from scipy.optimize import least_squares, lsq_linear
 
 from gmwb_core import Array, InputError, Model
 
+from ._law import is_exact
 from ._pricer import Pricer
 from ._quotes import Quotes, black
 from ._space import Space
@@ -180,7 +181,8 @@ def _search(objective: Objective, from_case: bool) -> tuple[Array, int, int]:
     """The best end of several starts, their number, and how many of them found it."""
     space = objective.space
     keys = len({unknown.key for unknown in space.unknowns})
-    screened = [(objective.cost(point), point) for point in (space.point, *space.draws(_SCREENED * keys))]
+    free = ~_approximated(space)
+    screened = [(objective.cost(point * free), point * free) for point in (space.point, *space.draws(_SCREENED * keys))]
     ranked = screened[:from_case] + sorted(screened[from_case:], key=lambda pair: pair[0])
     starts = [point for cost, point in ranked if cost < np.inf][: max(2 * keys, _AGREEING)]
     if not starts:
@@ -189,7 +191,7 @@ def _search(objective: Objective, from_case: bool) -> tuple[Array, int, int]:
     exact = np.square(_AIM * (objective.pricer.quotes.prices if objective.in_price else 1.0)).sum()
     ends: list[tuple[float, Array]] = []
     for start in starts:
-        point = objective.descend(start, _ROUGH, _ROUGH_STEPS)[0]
+        point = objective.descend(start, _ROUGH, _ROUGH_STEPS, free)[0]
         ends.append((objective.cost(point), point))
         least, best = min(ends, key=lambda pair: pair[0])
         agreeing = sum(cost <= least * (1 + _SAME) + exact for cost, _ in ends)
@@ -197,6 +199,16 @@ def _search(objective: Objective, from_case: bool) -> tuple[Array, int, int]:
         if agreeing >= _AGREEING and len(ends) >= keys - 2:
             break
     return best, len(ends), int(agreeing)
+
+
+def _approximated(space: Space) -> Array:
+    """Signed numbers that only at 0 leave the closed form exact. It is dear elsewhere, so the search stays there."""
+    count, (low, high) = len(space.unknowns), space.bounds
+    point = next((own for own in space.draws(20) if space.at(own)), space.point)
+    if count == 1 or is_exact(space.at(point)):
+        return np.zeros(count, bool)
+    zeroed = [space.at(own) for own in point * (1 - np.eye(count))]
+    return (low < 0) & (high > 0) & [model is not None and is_exact(model) for model in zeroed]
 
 
 def _polish(objective: Objective, point: Array) -> tuple[Array, bool]:

@@ -3,12 +3,16 @@
 import attrs
 import numpy as np
 
-from gmwb_core import Array
+from gmwb_core import Array, HasTransform
 
-from ._fit import ACCURATE, Fit
+from ._fit import ACCURATE, Fit, Smile
+from ._law import closed, is_exact, transformed
+from ._pricer import Pricer
 
 # No quote is taken to be surer than this many times the prices' own error, so an exact fit still shows what is open.
 _NOISE = 2.0
+# A transform's own error on its usual nodes can be this many times what a fit allows.
+_TRANSFORM_SLACK = 2.0
 
 
 @attrs.frozen
@@ -21,7 +25,7 @@ class Verdict:
 
 def judge(fit: Fit) -> Verdict:
     space, point = fit.objective.space, fit.point
-    notes = _numerical_notes(fit)
+    notes = _numerical_notes(fit) + _approximation_notes(fit)
     if not space.unknowns:
         return Verdict({}, (), (), tuple(notes))
     residuals, jacobian = fit.objective.residuals(point), fit.objective.jacobian(point)
@@ -81,3 +85,24 @@ def _numerical_notes(fit: Fit) -> list[str]:
     if fit.agreeing == 1 < fit.starts:
         notes.append(f"Only one of {fit.starts} starts found this fit, so a better one may exist.")
     return notes
+
+
+def _approximation_notes(fit: Fit) -> list[str]:
+    """A closed form that leaves something out is held against the transform at the last expiry, where it errs most."""
+    objective, quotes = fit.objective, fit.objective.pricer.quotes
+    model = objective.space.at(fit.point)
+    if objective.pricer.law is not closed or is_exact(model):
+        return []
+    assert model is not None
+    start = f"model.kind: the closed form that priced the options is not exact for these keys of '{model.kind}'"
+    if not isinstance(model, HasTransform):
+        return [f"{start}."]
+    last = quotes.years == quotes.years.max()
+    columns = {name: own[last] for name, own in attrs.asdict(quotes).items() if isinstance(own, np.ndarray)}
+    pricer = Pricer.first(attrs.evolve(quotes, **columns), transformed, model)
+    quick, full = (Smile.of(model, attrs.evolve(pricer, law=law)) for law in (closed, transformed))
+    gap = np.abs(quick.prices - full.prices if objective.in_price else quick.volatilities - full.volatilities).max()
+    if gap < _TRANSFORM_SLACK * fit.allowed:
+        return []
+    size = f"by up to {gap:.1g} in the objective's units" if np.isfinite(gap) else "by an unknown amount"
+    return [f"{start}. At the last expiry, the full law that valuations use differs from it {size}."]

@@ -18,6 +18,11 @@ def closed(model: HasCharacteristic, powers: Array, years: Array, fineness: floa
     return model.characteristic(powers, years)
 
 
+def is_exact(model: Model | None) -> bool:
+    """A model whose closed form leaves something out says so with `exact_characteristic`."""
+    return getattr(model, "exact_characteristic", True)
+
+
 def gaussian(model: Any, powers: Array, years: Array, fineness: float) -> Array:
     times, places = np.unique(years, return_inverse=True)
     log_bonds = np.array([model.rate_integral(time) - model.curve_integral(time) for time in times])

@@ -24,9 +24,9 @@ _WEIGHTS = _LOG_STEP / np.sqrt(_POINTS) / (2 * math.sqrt(math.pi))
 
 
 def _log_ratio(x: Array) -> Array:
-    """log(1 + x) / x."""
-    small = np.abs(x) < 1e-4
-    return np.where(small, 1 - x * (0.5 - x / 3), np.log(1 + x) / (x + small))
+    """log(1 + x) / x. Real functions keep small x accurate, and are much faster than the complex logarithm."""
+    x = x + 1e-100
+    return (np.log1p(x.real * (2 + x.real) + x.imag**2) / 2 + 1j * np.arctan2(x.imag, 1 + x.real)) / x
 
 
 class Riccati:

@@ -18,11 +18,17 @@ from ._model import Heston
 
 # The split steps of a year at standard accuracy: at least this many, and this many times the variance's reversion.
 _LEAST_STEPS, _STEPS_A_REVERSION = 4, 2
+# The cross term sees the variance only at a step's ends, so a step must also be about as short as the time in which
+# noise moves the variance by its own size; up to this many steps.
+_STEPS_A_SWING, _MOST_STEPS = 0.9, 250
 # Nodes are dear here, so they grow more slowly with the fineness than for one factor.
 _FINENESS_POWER = 0.75
 # So small a deviation still gives the rate distinct nodes.
 _LEAST_DEVIATION = 1e-6
-_TIME_NODES = 5
+# Gauss's rule in the root of time, for the covariance of rate and fund; which is dear, so it is spared where the law
+# has died out.
+_PLACES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_PLACES, _DEAD_EXPONENT = (_PLACES + 1) / 2, -40
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -95,7 +101,9 @@ class HestonHullWhite(Heston):
         # The more a rate's move weighs on bond prices, the more nodes the rate needs.
         count = (6.5 + 11.5 * math.sqrt(deviation * self._unit.annuity(horizon))) * fineness ** (_FINENESS_POWER * 0.6)
         rate = hermite_collocation(2 * round(count / 2 - 0.5) + 1, max(deviation, _LEAST_DEVIATION))
-        pairs, steps = variance.times(rate), max(_LEAST_STEPS, _STEPS_A_REVERSION * self.mean_reversion) * fineness
+        swings = self.variance_volatility**2 / self.long_variance if self.rate_correlation else 0.0
+        steps = max(_LEAST_STEPS, _STEPS_A_REVERSION * self.mean_reversion, min(_STEPS_A_SWING * swings, _MOST_STEPS))
+        pairs, steps = variance.times(rate), steps * fineness
         return _Pairs(nodes=pairs.nodes, start=pairs.start, variance=variance, rate=rate, steps_a_year=steps)
 
     def transform(self, powers: Array, years: float, factor: Factor) -> Array:
@@ -122,6 +130,11 @@ class HestonHullWhite(Heston):
             whole = whole @ whole
         return whole
 
+    @property
+    def exact_characteristic(self) -> bool:
+        """Whether `characteristic` leaves nothing out."""
+        return self.rate_correlation * self.rate_volatility * self.variance_volatility == 0
+
     def characteristic(self, powers: Array, years: Array) -> Array:
         """E[D R^powers] from today. It is exact if rate and fund are uncorrelated.
 
@@ -129,20 +142,14 @@ class HestonHullWhite(Heston):
         the square of rate_correlation times rate_volatility, of about 0.0001 for usual keys.
         """
         powers, years = np.broadcast_arrays(powers, years)
-        exponent = Riccati(self, powers).exponent(years)
-        exponent += ((powers - 1) * self.rate_volatility) ** 2 * self._unit.integral_variance(years) / 2
+        from_rate = ((powers - 1) * self.rate_volatility) ** 2 * self._unit.integral_variance(years) / 2
+        exponent = np.array(Riccati(self, powers).exponent(years) + from_rate)
         if cross := self.rate_correlation * self.rate_volatility:
-            places, weights = np.polynomial.legendre.leggauss(_TIME_NODES)
-            places, ends = (places + 1) / 2, years[..., None]
-            times = ends * places**2  # crowded early, when the variance leaves today's level
-            roots = Riccati(self, powers[..., None]).mean_root(times, ends)
-            exponent += (
-                powers
-                * (powers - 1)
-                * cross
-                * years
-                * ((roots * self._unit.annuity(ends - times)) @ (weights * places))
-            )
+            alive = exponent.real > _DEAD_EXPONENT
+            z, ends = powers[alive][:, None], years[alive][:, None]
+            times = ends * _PLACES**2  # crowded early, when the variance leaves today's level
+            roots = Riccati(self, z).mean_root(times, ends) * self._unit.annuity(ends - times)
+            exponent[alive] += (z * (z - 1) * cross * ends * roots) @ (_WEIGHTS * _PLACES)
         return np.exp(exponent)
 
     def sample(self, factor: Array, years: float, draws: Draws) -> Move:
