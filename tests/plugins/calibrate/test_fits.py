@@ -256,6 +256,20 @@ def test_what_the_quotes_leave_open_is_named(fitted):
     assert "rate_volatility" in fitted({"kind": "hull-white"}, hull_white(0.2, 0.3)).undetermined
 
 
+@pytest.mark.slow
+def test_options_on_the_fund_leave_a_second_factors_keys_open(fitted):
+    result = fitted({"kind": "heston-hull-white"}, heston_hull_white(**HESTON))
+    assert {"rate_mean_reversion", "rate_volatility"} <= set(result.undetermined)
+    assert result.rmse < 1e-4
+
+
+@pytest.mark.parametrize(("correlation", "noted"), [(0, False), (0.02, False), (0.7, True)])
+def test_a_closed_form_that_is_not_exact_is_named_where_it_matters(fitted, correlation, noted):
+    keys = HESTON | {"rate_mean_reversion": 0.1, "rate_volatility": 0.04, "rate_correlation": correlation}
+    result = fitted({"kind": "heston-hull-white"} | keys, black_scholes(0.25), fixed=[*keys])
+    assert ("is not exact for these keys" in " ".join(result.notes)) == noted
+
+
 def test_a_key_on_its_limit_is_named(fitted):
     result = fitted({"kind": "hull-white"} | RATES, term((0.15, 0.2, 0.3)), fixed=[*RATES])
     assert (result.on_limit, result.model.correlation) == (("correlation",), pytest.approx(1, abs=1e-4))
@@ -275,7 +289,10 @@ def test_the_dax_of_2002(published, kind, best):
     days, _, rates = np.loadtxt(published / "dax-2002-07-05-rates.csv", delimiter=",", skiprows=1).T
     curve = {"kind": "zero-curve", "times": list(days / 365), "rates": list(rates), "compounding": "continuous"}
     case = {"model": {"kind": kind, "rate": curve}, "calibration": {"spot": 4468.17}}
-    assert calibrate(case, published / "dax-2002-07-05-vols.csv").rmse == pytest.approx(best, rel=0.01)
+    result = calibrate(case, published / "dax-2002-07-05-vols.csv")
+    assert result.rmse == pytest.approx(best, rel=0.01)
+    assert not result.model.input_notes()
+    assert gmwb.value(attrs.evolve(gmwb.load_case(BASE), model=result.model)).converged
 
 
 @pytest.mark.parametrize(("kind", "best"), [("black-scholes", 6.678), ("variance-gamma", 3.627)])
