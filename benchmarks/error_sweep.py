@@ -66,7 +66,8 @@ class Comparison:
 
     def finer(self, call: Callable[..., Result], kind: str, standard: Result, minutes: float) -> Result:
         fine = self.run(call, kind=kind, accuracy="fine", max_minutes=minutes)
-        if fine.grid["level"] <= standard.grid["level"] and "dates_a_year" not in fine.grid:
+        dates = [max(own.grid.get("dates_a_year", [0])) for own in (fine, standard)]
+        if dates[0] < dates[1] or (dates[0] == dates[1] and fine.grid["level"] <= standard.grid["level"]):
             raise InputError("standard accuracy refined as far as fine could")
         return fine
 

@@ -22,9 +22,13 @@ _LOOKUP_LEVELS, _ENTRY_LEVELS = 2, 3
 # corner of a coarse level on the finer ones; the second keeps those of yearly dates for up to 45 years.
 _LEAST_GAP, _CROWDED = 0.45, 0.022
 # Crowded copies of corners lie unevenly and stay sharp. An optimal holder seeks out whatever a cubic across them
-# overshoots, and levels then agree by chance. So up to the first number are all kept. Beyond the second they set the
-# cost; closer than the third, as a share of the premium, they are one.
-_MOST_CORNERS, _USUAL_CORNERS, _SAME_CORNER = 210, 35, 2e-4
+# overshoots, and levels then agree by chance. So up to this many are all kept, but for those closer than this share
+# of the premium.
+_MOST_CORNERS, _SAME_CORNER = 210, 2e-4
+# As many corners as cost what evenly spread nodes do.
+_USUAL_CORNERS = 35
+# The distance of a node just above a corner, as a share of the premium.
+_BESIDE = 1e-6
 # Above the premium the value bends less and less, so the steps in its log grow, by e in 1 / _BEND widths of the return.
 # The width has a floor, or a calm fund would leave no nodes there at all.
 _BEND, _LEAST_WIDTH = 1.2, 0.1
@@ -56,9 +60,17 @@ def axis_of(variable: Variable, policy: Policy, layout: Layout, span: Span, leve
         return Axis(_joined(targets, landings, slack), targets, slack)
     only_looked_up = name not in layout.continuous
     fineness = LEVEL_RATIO ** (level + (_ENTRY_LEVELS if entry else _LOOKUP_LEVELS * only_looked_up))
+    alone, sharpest = layout.continuous == {name}, _sharpest(corners)
+    ruled = alone and bool(corners) and not _aims_at(policy, name)
+    # Where corners alone are the nodes of every level, no error shows. With no targets, more nodes cost little.
+    fineness *= LEVEL_RATIO if ruled and not entry else 1
     step = variable.spacing * premium / fineness
-    walls = _sharpest(corners) if len(_thinned(corners, _CROWDED * premium)) <= len(corners) else []
-    if whole := bool(walls) and layout.continuous == {name}:
+    walls = sharpest if len(_thinned(corners, _CROWDED * premium)) <= len(corners) else []
+    if ruled and sharpest:
+        # Such a holder cannot steer past a rule's step, so the value may jump at a corner: each side gets a node.
+        walls = kept = _thinned([*sharpest, *(corner + _BESIDE * premium for corner in [0.0, *sharpest])], slack)
+        step /= LEVEL_RATIO
+    elif alone and walls:
         walls = kept = _thinned(corners[:_MOST_CORNERS], _SAME_CORNER * premium)
         # They set the cost already, so closer nodes above them add little.
         step /= min(max(len(kept) / _USUAL_CORNERS, 1), LEVEL_RATIO**2)
@@ -66,12 +78,21 @@ def axis_of(variable: Variable, policy: Policy, layout: Layout, span: Span, leve
         kept = _thinned(corners, min(_LEAST_GAP * step, _CROWDED * premium / math.sqrt(fineness)))
     segments = _segments(kept, top, step, premium, _BEND / max(policy.model.width(policy.horizon), _LEAST_WIDTH))
     regular = np.concatenate([[0.0], *(segment[1:] for segment in segments)])
-    # Exact hits multiply the rows, and for a second continuum, or among all the kinks, they gain less than they cost.
-    if whole or (len(layout.continuous) > 1 and name != next(iter(policy.variables))):
+    # Exact hits multiply the rows, and for a second continuum they gain less than they cost.
+    if len(layout.continuous) > 1 and name != next(iter(policy.variables)):
         landings = landings[:1]
     nodes = _joined(regular, landings, slack)
     windows = _windows(nodes, regular, segments, _ROUGH_SHARE * step * (fineness < _ROUGH_FINENESS), walls)
     return Axis(nodes, targets if only_looked_up else regular, slack, windows)
+
+
+def _aims_at(policy: Policy, name: str) -> bool:
+    """Whether the holder's choices grow in number with the variable's targets."""
+    date = next((date for date in policy.dates if date.open), None)
+    if date is None or not policy.behaviour.optimises:
+        return False
+    state, none = policy.arrive(policy.start.state, date), dict.fromkeys(policy.variables, np.zeros(0))
+    return len(policy.choices(state, date, none | {name: np.arange(3.0)})) > len(policy.choices(state, date, none))
 
 
 def _sharpest(corners: list[float]) -> list[float]:

@@ -44,3 +44,27 @@ def test_the_error_covers_the_exact_value(years, guaranteed, bonus, penalty, rat
     assert result.value == pytest.approx(
         with_an_empty_account(years, guaranteed, bonus, penalty, rate), abs=result.error
     )
+
+
+@pytest.mark.parametrize("behaviour", [{"kind": "rule", "share": 0.69, "lapse": 0.05}, {"kind": "static"}])
+def test_under_a_rule_with_a_step_up_too(behaviour):
+    """A calm fund leaves a sharp bend along A = B, which lies between the corners."""
+    case = {
+        "contract": {"maturity": 4, "frequency": 2, "final_benefit": "full", "fee": 0.018, "penalty": 0.05},
+        "riders": {"bonus": {"amount": 3.874}, "step-up": {"order": "before"}, "surrender": {}},
+        "behaviour": behaviour,
+        "model": {"kind": "black-scholes", "rate": -0.01, "dividend_yield": 0.02, "volatility": 0.122},
+        "state": {"time": 1.973, "account": 36.03, "benefit": 36.992},
+    }
+    grid, paths = gmwb.value(case), gmwb.value(case | {"solver": {"kind": "monte-carlo"}})
+    assert grid.value == pytest.approx(paths.value, abs=grid.error + paths.error)
+
+
+def test_levels_differ_where_the_corners_are_as_close_as_the_spacing():
+    case = {
+        "contract": {"maturity": 21, "final_benefit": "instalment", "fee": 0.028},
+        "riders": {"ratchet": {}},
+        "model": {"kind": "black-scholes", "rate": 0.035, "dividend_yield": 0.02, "volatility": 0.266},
+    }
+    standard, fine = gmwb.value(case), gmwb.value(case | {"solver": {"accuracy": "fine"}})
+    assert standard.value == pytest.approx(fine.value, abs=standard.error / 2)
