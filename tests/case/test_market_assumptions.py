@@ -77,6 +77,7 @@ def test_only_the_sampler_is_overridden():
     assert agree(valued(mine, solver=simulation(20_000)), value(model__volatility=0.205), within=0.3)
 
 
+@pytest.mark.slow
 def test_only_the_coefficients_are_overridden():
     mine = model(BlackScholes, coefficients=lambda s, x: gmwb.Coefficients(0 * x, 0 * x, 0 * x + 0.0625, 0 * x, 0 * x))
     refused(mine, "coefficients and transform disagree", solver__kind="dp")

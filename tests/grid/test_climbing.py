@@ -55,6 +55,7 @@ def test_climbing_finds_the_best_withdrawal(keys, monkeypatch):
     assert_as_the_full_search(gmwb.load_case(MONTHLY, keys), monkeypatch)
 
 
+@pytest.mark.slow
 def test_the_audit_catches_rules_whose_peaks_cannot_be_climbed_to(monkeypatch):
     case = attrs.evolve(gmwb.load_case(MONTHLY, {"contract.maturity": 7}), riders=(Lottery(),))
     with monkeypatch.context() as patch:

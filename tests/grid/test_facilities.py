@@ -56,7 +56,7 @@ def test_least_squares_takes_them_too(extra):
 
 @pytest.mark.parametrize("facility", CASES)
 def test_explanations_add_up(facility, monkeypatch):
-    monkeypatch.setattr("gmwb_report._years.path_count", lambda policy: 2**19)  # a random start needs more paths
+    monkeypatch.setattr("gmwb_report._years.path_count", lambda policy: 2**19 if "random" in facility else 2**16)
     result = explain(CASES[facility](mortality=MORTALITY))
     net = result.guarantee_cost - result.fee_income - result.penalty_income
     assert net == pytest.approx(result.value - result.account, abs=0.005)

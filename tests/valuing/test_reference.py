@@ -28,7 +28,7 @@ def check(name, widen=1, **overrides):
     return result, abs(found - reference) - row["reference_error"]
 
 
-@pytest.mark.parametrize("name", rows("", f"^(?!{SLOW})|tax-r3-w5-value"))
+@pytest.mark.parametrize("name", rows("", f"^(?!{SLOW}|frequent-vol30|fontana-t12-20(10|21)-bonus)|tax-r3-w5-value"))
 def test_default_solver(name):
     result, gap = check(name)
     assert result.converged
@@ -49,7 +49,7 @@ def test_pde_solvers(name, solver):
     check(name, 4, solver__kind=solver)
 
 
-@pytest.mark.parametrize("name", rows(r"^(?!extra-tax).*static", r"T5-f1|t[67]-static-k0"))
+@pytest.mark.parametrize("name", rows(r"^(?!extra-tax).*static", r"(bs|t6-hw|t8-heston).*T5-f1|t[67]-static-k0"))
 def test_monte_carlo(name):
     check(name, 4, solver__kind="monte-carlo")
 
@@ -59,7 +59,7 @@ def test_least_squares(name):
     check(name, 20, solver__kind="lsmc")
 
 
-@pytest.mark.parametrize("lattice", ["binomial", "trinomial", "quadrinomial"])
+@pytest.mark.parametrize("lattice", [pytest.param("binomial", marks=pytest.mark.slow), "trinomial", "quadrinomial"])
 @pytest.mark.parametrize("name", ["fontana-t6-static", "fontana-t6-optimal"])
 def test_rate_trees(name, lattice):
     result, gap = check(name, 4, lattice__kind=lattice)

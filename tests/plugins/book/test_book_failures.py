@@ -98,6 +98,7 @@ def assert_stops_and_resumes(run, job, out, cause, *options):
     assert out.read_bytes() == local
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(job, start, dask, tmp_path):
     case, listing, local = job
     workers = [dask.worker(name) for name in "ab"]
@@ -195,7 +196,7 @@ main(sys.argv[1:])
 """
 
 
-@pytest.mark.parametrize("changed", [False, True])
+@pytest.mark.parametrize("changed", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_killed_run_resumes_unless_its_inputs_changed(job, start, tmp_path, changed):
     case, listing, local = job
     out = tmp_path / "results.csv"

@@ -204,7 +204,7 @@ def test_other_software_starts_afresh(clean, monkeypatch):
     assert rerun()[0].resumed == 0
 
 
-@pytest.mark.parametrize("trials", [20, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("trials", [8, pytest.param(200, marks=pytest.mark.slow)])
 def test_a_damaged_work_file_never_changes_the_results(clean, trials):
     interrupt("writing")
     work, draw = Path("out.csv.gmwb-work"), random.Random(trials)
