@@ -3,6 +3,6 @@
 A vector holds WIDTH doubles, and has the operators +, -, * and /. Loads and stores check no bounds.
 """
 
-from ._base.lanes import WIDTH, lane, load, spread, store
+from ._base.lanes import WIDTH, inlined, lane, load, spread, store
 
-__all__ = ["WIDTH", "lane", "load", "spread", "store"]
+__all__ = ["WIDTH", "inlined", "lane", "load", "spread", "store"]

@@ -1,13 +1,11 @@
 """Compiled searches and interpolation along sorted nodes."""
 
-from numba import njit
-
 from .compiling import compiled
+from .lanes import inlined
 from .types import Array
 
 # Kernels allocate nothing, so they go without reference counts, whose atomic updates would dominate short loops.
 kernel = compiled(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
-inlined = njit(error_model="numpy", fastmath={"contract"}, _nrt=False, forceinline=True)
 
 
 @inlined

@@ -8,13 +8,14 @@ numba's cache does not see edits to this file: after one, delete the `__pycache_
 
 import math
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
 from .progress import watch_compiler
 
@@ -22,6 +23,15 @@ watch_compiler()
 
 WIDTH = 8  # of doubles
 _INDEX = ir.IntType(32)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a helper into the kernels that call it. It may not allocate.
+
+    Unlike with `njit`, it gets no wrapper for Python and no copy for each constant argument, so it compiles faster.
+    """
+    options = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+    return register_jitable(forceinline=True, **options)(function)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float32) -> Any:

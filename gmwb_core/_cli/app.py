@@ -16,6 +16,8 @@ from ..commands import tell
 from . import builtin
 from .bar import Bar
 
+_ALLOCATIONS_A_COLLECTION = 5_000
+
 
 def _app() -> App:
     gc.disable()  # loading makes many objects and no garbage
@@ -69,3 +71,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         progress.listener.reset(watching)
         progress.announcer.reset(announcing)
     return status or 0
+
+
+def run() -> int:
+    """`main` as a process of its own. Collecting among all that the compiler loads would take a quarter of its time."""
+    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
+    try:
+        return main()
+    finally:
+        gc.freeze()

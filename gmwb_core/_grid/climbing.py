@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.intervals import inlined, kernel
-from .._base.lanes import WIDTH, lane, load, spread, store, where_greater
+from .._base.intervals import kernel
+from .._base.lanes import WIDTH, inlined, lane, load, spread, store, where_greater
 from .._base.types import Array
 from .deciding import MARGIN, finish_row
 from .records import CLOSED, RowChoices, Stencil

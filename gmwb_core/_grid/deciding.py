@@ -6,8 +6,8 @@ with the factor padded to whole vectors, unless it has one node.
 
 import numpy as np
 
-from .._base.intervals import inlined, kernel
-from .._base.lanes import WIDTH, lane, load, spread, store, where_greater
+from .._base.intervals import kernel
+from .._base.lanes import WIDTH, inlined, lane, load, spread, store, where_greater
 from .._base.types import Array
 from .mending import mend_switches
 from .records import ENDED, RowChoices, Stencil

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._base.compiling import compiled
-from .._base.intervals import inlined, interval_of, kernel
+from .._base.intervals import interval_of, kernel
+from .._base.lanes import inlined
 from .._base.types import Array
 from .records import ABOVE_TOP, CLOSED, ENDED, INVALID, OFF_NODE, Marks, NextStates, PackedAxes, Stencil
 

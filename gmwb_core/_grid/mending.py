@@ -1,6 +1,7 @@
 """Compiled corrections for a value that breaks inside a cell: at a switch of choice, or at a rule's jump."""
 
-from .._base.intervals import inlined, kernel
+from .._base.intervals import kernel
+from .._base.lanes import inlined
 from .._base.types import Array
 from .records import CLOSED, JumpPlaces, Stencil
 from .worth import worth

@@ -6,10 +6,9 @@ Sixteen rows go side by side in single precision, whose rounding is far below th
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
 from .._base.compiling import compiled
-from .._base.lanes import WIDTH, aligned_zeros, load, spread, store, where_greater
+from .._base.lanes import WIDTH, aligned_zeros, inlined, load, spread, store, where_greater
 from .._base.types import Array
 from .stepper import DirectLaw
 
@@ -80,7 +79,7 @@ def _extend(values: Array, scale: float, lower: Array, upper: Array, table: Arra
                 table[len(lower) + a, k, 0, row] = scale * values[row, a, k]
 
 
-@njit(forceinline=True, _nrt=False)
+@inlined
 def _larger(left: Array, right: Array) -> Array:
     return where_greater(left, right, left, right)
 

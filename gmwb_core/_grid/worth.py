@@ -6,8 +6,8 @@ vector lanes, so loads may run past a row's end, and `ahead` needs WIDTH spare d
 
 import numpy as np
 
-from .._base.intervals import inlined, kernel
-from .._base.lanes import item, lane, load, spread
+from .._base.intervals import kernel
+from .._base.lanes import inlined, item, lane, load, spread
 from .._base.types import Array
 from .records import Stencil
 

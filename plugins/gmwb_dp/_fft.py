@@ -11,16 +11,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gmwb_core import Array
-from gmwb_core.lanes import WIDTH, load, spread, store
+from gmwb_core.lanes import WIDTH, inlined, load, spread, store
 from gmwb_core.numerics import compiled
 
 POINT = 2 * WIDTH
 _SINE_THIRD = math.sqrt(3) / 2
-
-_inlined = njit(error_model="numpy", fastmath={"contract"}, _nrt=False, forceinline=True)
 
 
 class Circle(NamedTuple):
@@ -53,7 +50,7 @@ def circle_of(size: int) -> Circle:
     return Circle(np.array(radices), np.column_stack([np.cos(angles), np.sin(angles)]), places)
 
 
-@_inlined
+@inlined
 def _get(work: Array, at: int, turns: Array, turn: int, inverse: bool) -> tuple[Array, Array]:
     """A point; the inverse transform turns it back before its butterfly."""
     real, imaginary = load(work, at), load(work, at + WIDTH)
@@ -63,7 +60,7 @@ def _get(work: Array, at: int, turns: Array, turn: int, inverse: bool) -> tuple[
     return real * cosine + imaginary * sine, imaginary * cosine - real * sine
 
 
-@_inlined
+@inlined
 def _put(work: Array, at: int, real: Array, imaginary: Array, turns: Array, turn: int, inverse: bool) -> None:
     """A point; the forward transform turns it after its butterfly."""
     if not inverse and turn != 0:
@@ -73,7 +70,7 @@ def _put(work: Array, at: int, real: Array, imaginary: Array, turns: Array, turn
     store(work, at + WIDTH, imaginary)
 
 
-@_inlined
+@inlined
 def _butterfly(work: Array, at: int, gap: int, radix: int, turns: Array, turn: int, inverse: bool) -> None:
     """The transform of `radix` points that lie `gap` apart. The inverse only swaps its second and last results."""
     ar, ai = _get(work, at, turns, 0, inverse)
@@ -97,7 +94,7 @@ def _butterfly(work: Array, at: int, gap: int, radix: int, turns: Array, turn: i
     _put(work, at + last * gap, even_r - odd_i, even_i + odd_r, turns, last * turn, inverse)
 
 
-@_inlined
+@inlined
 def _stage(work: Array, base: int, length: int, radix: int, turns: Array, inverse: bool) -> None:
     """Every butterfly on stretches of `length` points."""
     part, stretches = length // radix, len(turns) // length

@@ -8,16 +8,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gmwb_core import Array
-from gmwb_core.lanes import WIDTH, lane, load, spread, store
+from gmwb_core.lanes import WIDTH, inlined, lane, load, spread, store
 from gmwb_core.numerics import compiled
 
 from ._fft import POINT, backward, forward
 
 _compiled = compiled(nogil=True, error_model="numpy", fastmath={"contract"})
-_inlined = njit(error_model="numpy", fastmath={"contract"}, _nrt=False, forceinline=True)
 
 
 class Ring(NamedTuple):
@@ -31,14 +29,14 @@ class Ring(NamedTuple):
     step: float  # between frequencies
 
 
-@_inlined
+@inlined
 def _pad(work: Array, at: int, count: int, padding: Array) -> None:
     first, last = load(work, at), load(work, at + (count - 1) * POINT)
     for p in range(len(padding)):
         store(work, at + (count + p) * POINT, spread(padding[p, 0]) * first + spread(padding[p, 1]) * last)
 
 
-@_inlined
+@inlined
 def _split(work: Array, at: int, ring: Ring, ends: Array, end: int) -> None:
     """Replace V at the nodes above 0 by u = (V - V(0) - slope A) / sqrt(A), and pad it. `ends` has V(0), and gets the
     slope at the top after it."""
@@ -54,7 +52,7 @@ def _split(work: Array, at: int, ring: Ring, ends: Array, end: int) -> None:
     _pad(work, at, count, ring.padding)
 
 
-@_inlined
+@inlined
 def _join(work: Array, at: int, ring: Ring, empty: Array, slope: Array) -> None:
     """The reverse, with the rolled line."""
     for a in range(ring.nodes.shape[1] - 1):
@@ -62,34 +60,37 @@ def _join(work: Array, at: int, ring: Ring, empty: Array, slope: Array) -> None:
         store(work, at + a * POINT, line + spread(ring.nodes[1, a + 1]) * load(work, at + a * POINT))
 
 
-@njit(error_model="numpy", fastmath={"contract"})
-def _phases(ring: Ring, count: int, discount: float, log_growth: float) -> Array:
-    """What the period's drift and discount multiply each frequency by, with the inverse transform's 1 / n."""
-    phases = np.empty(count, np.complex128)
-    phase = complex(discount * math.exp(log_growth / 2) / len(ring.turns), 0.0)
-    turn = complex(math.cos(ring.step * log_growth), math.sin(ring.step * log_growth))
-    for k in range(count):
-        phases[k] = phase
-        phase *= turn
-    return phases
+@inlined
+def _fill_phases(ring: Ring, discount: float, log_growth: float, phases: Array) -> None:
+    """What the period's drift and discount multiply each frequency by, with the inverse transform's 1 / n.
+
+    `phases` is laid out [frequency, real and imaginary part], as complex numbers are slow to compile.
+    """
+    real, imaginary = discount * math.exp(log_growth / 2) / len(ring.turns), 0.0
+    cosine, sine = math.cos(ring.step * log_growth), math.sin(ring.step * log_growth)
+    for k in range(len(phases)):
+        phases[k, 0], phases[k, 1] = real, imaginary
+        real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
 
 
 @_compiled
 def convolve_rows(values: Array, ring: Ring, law: Array, discount: float, log_growth: float, out: Array) -> None:
     """The roll where the factor has one node. `law` has the transform at the powers 0, 1, and 1/2 + i w."""
     size, rows, count = len(ring.turns), values.shape[0], values.shape[1] - 1
-    work, ends = np.zeros((size, POINT)), np.zeros((2, 2, WIDTH))
-    factors = np.zeros(size, np.complex128)
-    for k, phase in enumerate(_phases(ring, len(law) - 2, discount, log_growth)):
-        factor = phase * law[k + 2]
-        factor = factor if 0 < 2 * k < size else complex(factor.real, 0.0)
-        factors[ring.places[k]], factors[ring.places[-k]] = factor, factor.conjugate()
+    work, ends = np.zeros((size, POINT)), np.zeros((4, WIDTH))
+    phases, factors = np.zeros((len(law) - 2, 2)), np.zeros((size, 2))
+    _fill_phases(ring, discount, log_growth, phases)
+    for k in range(len(phases)):
+        x, y, up, down = law[k + 2].real, law[k + 2].imag, ring.places[k], ring.places[-k]
+        factors[up, 0] = factors[down, 0] = phases[k, 0] * x - phases[k, 1] * y
+        factors[up, 1] = phases[k, 0] * y + phases[k, 1] * x if up != down else 0.0
+        factors[down, 1] = -factors[up, 1]
     on_empty, on_slope = spread(discount * law[0].real), spread(discount * math.exp(log_growth) * law[1].real)
     for first in range(0, rows, POINT):
         used = min(rows - first, POINT)
         for r in range(POINT if first else used):
             line = values[min(first + r, rows - 1), :, 0]
-            ends[r // WIDTH, 0, r % WIDTH] = line[0]
+            ends[r // WIDTH * 2, r % WIDTH] = line[0]
             for a in range(np.uint64(count)):
                 work[a, r] = line[a + np.uint64(1)]
         for half in range(2 if first or used > WIDTH else 1):
@@ -97,7 +98,7 @@ def convolve_rows(values: Array, ring: Ring, law: Array, discount: float, log_gr
         forward(work, 0, ring.radices, ring.turns)
         for at in range(size):
             real, imaginary = load(work, at * POINT), load(work, at * POINT + WIDTH)
-            cosine, sine = spread(factors[at].real), spread(factors[at].imag)
+            cosine, sine = spread(factors[at, 0]), spread(factors[at, 1])
             store(work, at * POINT, real * cosine - imaginary * sine)
             store(work, at * POINT + WIDTH, real * sine + imaginary * cosine)
         backward(work, 0, ring.radices, ring.turns)
@@ -107,12 +108,12 @@ def convolve_rows(values: Array, ring: Ring, law: Array, discount: float, log_gr
             _join(work, half * WIDTH, ring, empty, slope)
         for r in range(used):
             line = out[first + r, :, 0]
-            line[0] = ends[r // WIDTH, 0, r % WIDTH]
+            line[0] = ends[r // WIDTH * 2, r % WIDTH]
             for a in range(np.uint64(count)):
                 line[a + np.uint64(1)] = work[a, r]
 
 
-@_inlined
+@inlined
 def _fetch(values: Array, at: int, out: Array, to: int) -> None:
     """Copy a vector, without reading past the end of the values."""
     if at + WIDTH <= len(values):
@@ -122,7 +123,7 @@ def _fetch(values: Array, at: int, out: Array, to: int) -> None:
             out[to + i] = values[min(at + i, len(values) - 1)]
 
 
-@_inlined
+@inlined
 def _deliver(out: Array, at: int, end: int, vector: Array) -> None:
     """Store a vector, short of `end`. What it writes past its own node is overwritten by the next."""
     if at + WIDTH <= end:
@@ -132,13 +133,13 @@ def _deliver(out: Array, at: int, end: int, vector: Array) -> None:
             out[at + i] = lane(vector, i)
 
 
-@_inlined
+@inlined
 def _mix(work: Array, ring: Ring, law: Array, phases: Array, mixed: Array) -> None:
     """At each frequency, multiply the vector over the factor's nodes by the law; at minus it, by the conjugate."""
     size, factors, padded = len(ring.turns), law.shape[1], law.shape[3]
     for k in range(len(phases)):
         up, down = ring.places[k] * POINT, ring.places[-k] * POINT
-        cosine, sine = spread(phases[k].real), spread(phases[k].imag)
+        cosine, sine = spread(phases[k, 0]), spread(phases[k, 1])
         for block in range(padded // WIDTH):
             up_r = up_i = down_r = down_i = spread(0.0)
             for f in range(factors):
@@ -160,7 +161,7 @@ def _mix(work: Array, ring: Ring, law: Array, phases: Array, mixed: Array) -> No
             store(mixed, base + down + WIDTH, down_i)
 
 
-@_inlined
+@inlined
 def _rolled_end(ends: Array, half: int, power: int, law: Array, block: int) -> Array:
     """V(0) for power 0 or the slope for power 1, rolled back to the factor nodes of that block."""
     total, factors, padded = spread(0.0), law.shape[1], law.shape[3]
@@ -180,7 +181,8 @@ def convolve_factors(values: Array, ring: Ring, law: Array, discount: float, log
     blocks, out_blocks = -(-factors // WIDTH), law.shape[3] // WIDTH
     work, mixed = np.empty(blocks * size * POINT), np.empty(out_blocks * size * POINT)
     ends, lines = np.empty(blocks * 2 * POINT), np.empty(out_blocks * WIDTH)
-    phases, flat, flat_out = _phases(ring, len(law) - 2, discount, log_growth), values.reshape(-1), out.reshape(-1)
+    phases, flat, flat_out = np.empty((len(law) - 2, 2)), values.reshape(-1), out.reshape(-1)
+    _fill_phases(ring, discount, log_growth, phases)
     for first in range(0, rows, 2):
         for block in range(blocks):
             for half in range(2):
