@@ -11,6 +11,7 @@ import numpy as np
 from .._base.component import Component
 from .._base.keys import declared
 from .._base.types import Array
+from .._parts.mortality import Mortality
 from .._parts.rules import INSTANT
 from .ages import age_classes, same_at_both_ages
 from .case import Case
@@ -19,6 +20,8 @@ from .probing import respond_alike
 
 _C = TypeVar("_C", bound=Component)
 _FEES = ("contract.fee", "contract.management_fee")
+# The name, among the numbers, of a place in a family's `lives`.
+LIFE = "mortality.life"
 
 
 def smooth_keys(case: Case) -> list[str]:
@@ -56,6 +59,8 @@ class Family:
     states: Mapping[str, Array]  # "time", "account" and every variable
     numbers: Mapping[str, Array] = attrs.field(factory=dict)  # by dotted key, of those that `smooth_keys` lists
     seeds: Array | None = None  # whole numbers that give each policy random numbers of its own
+    # Several sources of mortality, with the same ages. The number "mortality.life" is each policy's place among them.
+    lives: Sequence[Mortality] = ()
 
     def __len__(self) -> int:
         return len(self.states["time"])
@@ -63,7 +68,7 @@ class Family:
     def take(self, members: Array) -> Self:
         """Some of the policies."""
         states, numbers = ({name: x[members] for name, x in own.items()} for own in (self.states, self.numbers))
-        return type(self)(self.policy, states, numbers, None if self.seeds is None else self.seeds[members])
+        return type(self)(self.policy, states, numbers, None if self.seeds is None else self.seeds[members], self.lives)
 
     def numbers_of(self, member: int) -> dict[str, float]:
         """One policy's numbers."""
@@ -71,6 +76,9 @@ class Family:
 
     def part(self, role: str, numbers: Mapping[str, float]) -> Any:
         """The contract, model or mortality with those numbers."""
+        if role == "mortality" and LIFE in numbers:
+            rest = {name: number for name, number in numbers.items() if name != LIFE}
+            return _with_numbers(self.lives[int(numbers[LIFE])], _within(rest, role))
         return _with_numbers(getattr(self.policy.case, role), _within(numbers, role))
 
     def parts(self, numbers: Mapping[str, float], known: dict[Any, Any] | None = None) -> dict[str, Any]:

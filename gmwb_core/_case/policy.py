@@ -11,7 +11,7 @@ from .._base.errors import InputError
 from .._parts.contract import Rider
 from .._parts.curve import Curve
 from .._parts.model import Model
-from .._parts.rules import INSTANT, Date, Outcome
+from .._parts.rules import CENTS, INSTANT, Date, Outcome
 from .calendar import contract_dates
 from .case import Case
 from .proportion import check_proportion
@@ -165,5 +165,13 @@ class Policy(Rulebook):
 
     @functools.cached_property
     def start(self) -> Outcome:
-        """This policy's own state, entered."""
-        return self.enter(self.state, self.years_to(0))
+        """This policy's own state, entered.
+
+        An amount that misses a corner by its cents would double the levels that an optimal holder reaches.
+        """
+        entered = self.enter(self.state, self.years_to(0))
+        for name, variable in self.variables.items() if self.behaviour.optimises and self.time else ():
+            for corner in variable.corners:
+                if corner and 0 < abs(entered.state[name] - corner) < CENTS * self.contract.premium:
+                    entered = entered.with_state(**{name: corner})
+        return entered

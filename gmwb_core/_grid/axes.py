@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._case.policy import Policy
-from .._parts.rules import Variable
+from .._parts.rules import CENTS, Variable
 from .layout import Layout
 from .span import LEVEL_RATIO, Span
 
@@ -53,7 +53,7 @@ def axis_of(variable: Variable, policy: Policy, layout: Layout, span: Span, leve
     if variable.levels is not None:
         return Axis(np.array(variable.levels), np.array(variable.levels), SAME)
     premium, name = policy.contract.premium, variable.name
-    slack, top = SAME * premium, min(layout.tops[name], span.high)
+    slack, top = (CENTS if entry else SAME) * premium, min(layout.tops[name], span.high)
     corners = [corner for corner in variable.corners if 0 <= corner <= top + slack]
     targets, landings = distinct(np.array([0.0, *corners, top]), slack), layout.levels(name)
     if name not in layout.continuous | layout.covered:

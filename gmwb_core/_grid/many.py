@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 # Up to this many policies are valued faster one by one, as each then needs only the states that it can reach.
 _FEW = 5
 # The shares of a policy's tolerance that the interpolation aims at, and that the grid may take on average: in a total,
-# the policies' errors add up.
-_INTERPOLATION_SHARE, _GRID_SHARE = 0.3, 0.2
+# the policies' errors add up. Across an optimal holder's kinks more nodes gain little, so the aim is wider.
+_INTERPOLATION_SHARE, _KINK_SHARE, _GRID_SHARE = 0.2, 0.3, 0.2
 # The interpolation's own estimate is a sample. Times these it covered 97% of policies or more; where a holder's best
 # choice flips with the numbers, the value has a kink that a few nodes can straddle.
 _SAFETY, _KINK_SAFETY = 1.25, 1.8
@@ -81,6 +81,7 @@ class _Valuation:
 
     def __init__(self, shared: SharedPlan, tolerance: Array, figures: int) -> None:
         self._shared, self._tolerance = shared, tolerance
+        self._aim = tolerance * (_KINK_SHARE if shared.optimises else _INTERPOLATION_SHARE)
         self._found = np.full((figures + 1, len(tolerance)), np.nan)
 
     def run(self) -> Array:
@@ -104,7 +105,7 @@ class _Valuation:
             cell.directions(functools.partial(shared.interest, cohorts[0].index)),
         )
         level, grid_error = self._refined(run, cell.at(self._hardest(cell, directions)), tolerance, level)
-        aim, most = _INTERPOLATION_SHARE * tolerance, _ALL_LEVELS * len(alike)
+        aim, most = self._aim[cell.members], _ALL_LEVELS * len(alike)
         fit = interpolate(lambda points: run(level, cell.at(points))[0], directions, aim, shared.counted, most)
         unseen = _UNSEEN_SHARE * tolerance * bool(directions)
         fit = fit._replace(
@@ -135,7 +136,7 @@ class _Valuation:
                 return run(level, cell.at(points))[0][: len(coarse)] - coarse
 
             aim = np.full(len(room), np.inf)
-            aim[rough] = _INTERPOLATION_SHARE * self._tolerance[cell.members[rough]]
+            aim[rough] = self._aim[cell.members[rough]]
             added, added_error, _ = interpolate(difference, directions, aim, shared.counted, len(rough) // 4)
         for places in cell.alike(rough):
             members, numbers = cell.members[places], cell.at([places[0]] * len(directions))

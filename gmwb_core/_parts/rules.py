@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # Times this close, in years, are one instant: 0.0833333 is a month.
 INSTANT = 1e-6
+# What rounding to cents can move an amount by, as a share of a premium of 10,000. Far below any solver's error.
+CENTS = 5e-7
 
 
 @attrs.frozen(kw_only=True)

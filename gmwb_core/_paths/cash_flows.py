@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.types import Array
-from .._case.family import Family, groups_of
+from .._case.family import LIFE, Family, groups_of
 from .._case.policy import Policy
 from .._case.solver import Solver
 from .._grid.ledger import Ledger
@@ -127,7 +127,7 @@ def _near(family: Family, places: Array) -> Iterator[Array]:
         return
     for name, levels in family.numbers.items():
         own = levels[places]
-        if np.ptp(own) > (_NEAR_AGES if name.endswith(".age") else _NEAR_SHARE * np.abs(own).max()):
+        if np.ptp(own) > (0 if name == LIFE else _NEAR_AGES if name.endswith(".age") else _NEAR_SHARE * abs(own).max()):
             for half in groups_of(own > (own.min() + own.max()) / 2):
                 yield from _near(family, places[half])
             return

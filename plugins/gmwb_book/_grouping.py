@@ -1,4 +1,4 @@
-"""Families: the policies whose keys are the same per 100 of premium, but for the state and the smooth keys."""
+"""Families: the policies whose keys are the same per 100 of premium, but for the state, mortality and smooth keys."""
 
 import json
 import math
@@ -20,6 +20,7 @@ _MOST_REMEMBERED = 50_000
 
 class Placed(NamedTuple):
     family: str  # its terms, and the names of its smooth keys with no value, as JSON
+    life: str  # the terms that choose its source of mortality, likewise
     numbers: dict[str, float]  # "premium", and the state and the smooth keys by dotted name, in the policy's own money
     rounded: bool
 
@@ -30,6 +31,7 @@ class _Layout(NamedTuple):
     state: list[str]
     smooth: list[str]
     money: list[str]
+    life: list[str]
     others: list[str]
 
 
@@ -93,9 +95,8 @@ class Grouper:
         for name in layout.smooth:
             if type(entry := keys[name]) in _NUMBERS and math.isfinite(entry):
                 numbers[name], keys[name] = entry, None
-        names = [*layout.money, *layout.smooth, *layout.others]
-        entries = [tuple(entry) if type(entry) is list else entry for entry in map(keys.get, names)]
-        return Placed(self._written(names, entries), numbers, rounded)
+        family = self._written([*layout.money, *layout.smooth, *layout.others], keys)
+        return Placed(family, self._written(layout.life, keys), numbers, rounded)
 
     def _round(self, keys: dict[str, Any]) -> bool:
         rounded = False
@@ -120,12 +121,16 @@ class Grouper:
         except InputError:
             smooth = []  # the row goes alone, for its message
         own = [name for name in terms if name in smooth and name not in money]
-        layout = _Layout(state, own, money, [name for name in terms if name not in (*own, *money)])
+        rest = [name for name in terms if name not in (*own, *money)]
+        # A switch, such as that of a second life, changes which keys there are.
+        life = [name for name in rest if name.startswith("mortality.") and not isinstance(terms[name], bool)]
+        layout = _Layout(state, own, money, life, [name for name in rest if name not in life])
         if smooth and len(self._layouts) < _MOST_REMEMBERED:
             self._layouts[label] = layout
         return layout
 
-    def _written(self, names: list[str], entries: list[Any]) -> str:
+    def _written(self, names: list[str], keys: Mapping[str, Any]) -> str:
+        entries = [tuple(entry) if type(entry) is list else entry for entry in map(keys.get, names)]
         try:
             return self._families[label := (*names, *entries)]
         except KeyError:

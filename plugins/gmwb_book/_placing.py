@@ -13,7 +13,7 @@ from gmwb_core import Array, InputError, Policy
 
 from ._grouping import Grouper, Placed
 from ._listing import Record
-from ._rows import GROUP, ORDER, Job, Rows
+from ._rows import GROUP, ORDER, Job, Rows, Terms
 from ._store import PLACE, Piece, Store
 
 _CHUNK_ROWS = 20_000
@@ -21,7 +21,7 @@ _CHUNK_ROWS = 20_000
 _CHECKED_ROWS, CHECK_CHUNK = 64, -1
 # A family with fewer rows in a chunk is not worth cutting into tasks.
 _LABELLED_ROWS = 200
-_Gathered = dict[tuple[str, tuple[str, ...]], list[list[float]]]
+_Gathered = dict[tuple[str, str, tuple[str, ...]], list[list[float]]]
 
 
 def store_rows(
@@ -72,17 +72,19 @@ def store_rows(
 
 
 def _gather(gathered: _Gathered, placed: Placed, place: int, group: int) -> None:
-    gathered.setdefault((placed.family, tuple(placed.numbers)), []).append([*placed.numbers.values(), place, group])
+    label = (placed.family, placed.life, tuple(placed.numbers))
+    gathered.setdefault(label, []).append([*placed.numbers.values(), place, group])
 
 
 def _pieces(job: Job, chunk: int, gathered: _Gathered, templates: dict[str, Policy]) -> Iterator[Piece]:
-    for (family, names), table in gathered.items():
+    for (family, life, names), table in gathered.items():
         numbers = dict(zip((*names, PLACE, GROUP), np.array(table, dtype=float).T, strict=True))
         numbers[ORDER] = chunk * _CHUNK_ROWS + numbers[PLACE]
-        labels, places = np.unique(_labels(Rows(job, family, numbers), family, templates), axis=0, return_inverse=True)
+        own = _labels(Rows(job, Terms(family, [life]), numbers), family, templates)
+        labels, places = np.unique(own, axis=0, return_inverse=True)
         members: Sequence[Array] = np.split(places.ravel().argsort(kind="stable"), np.bincount(places.ravel()).cumsum())
         for (rules, clock), rows in zip(labels.tolist(), members[:-1], strict=True):
-            yield Piece(family, rules, clock, {name: levels[rows] for name, levels in numbers.items()})
+            yield Piece(family, life, rules, clock, {name: levels[rows] for name, levels in numbers.items()})
 
 
 def _labels(rows: Rows, family: str, templates: dict[str, Policy]) -> Array:

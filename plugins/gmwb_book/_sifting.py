@@ -3,13 +3,15 @@
 import collections
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gmwb_core import Array, Contract, InputError, Policy, Rider
+from gmwb_core import Array, Contract, InputError, Mortality, Policy, Rider, Solver
 from gmwb_core.numerics import Family, smooth_keys
 
 from ._rows import Rows
+from ._settings import flattened
 
 # Amounts beyond this many premiums would stretch a shared grid.
 _LARGEST_AMOUNT = 20
@@ -19,8 +21,41 @@ _RARE = 0.02
 _Notes = tuple[str, ...] | None  # None for a refusal
 
 
-class Sifting:
-    """`sound` marks the rows with no doubt about them. Any other must go through the checks of a single case."""
+class Sifted(NamedTuple):
+    row: int  # a typical one, whose terms at inception the policy has
+    solver: Solver
+    policy: Policy
+    lives: Sequence[Mortality]  # none if there is only the policy's
+    sound: Array  # the rows with no doubt about them; any other must go through the checks of a single case
+    notes: list[tuple[str, list[int]]]  # each with the rows that have it
+
+
+def sift(rows: Rows) -> Sifted | None:
+    """Each source of mortality has checks and notes of its own. None if no row can serve as a template."""
+    parts = [(places, own, own.template()) for places, own in rows.by_life()]
+    if not (usable := [(places, template) for places, _, template in parts if template]):
+        return None
+    largest, (row, solver, policy) = max(usable, key=lambda part: len(part[0]))
+    sound, notes, shape = np.zeros(len(rows), dtype=bool), [], _shape(rows, policy)
+    lives = [policy.case.mortality] * len(parts)
+    for life, (places, own, template) in enumerate(parts):
+        if template and _shape(rows, template[2]) == shape:
+            lives[life] = template[2].case.mortality
+            sifting = _Sifting(own, template[2])
+            sound[places] = sifting.sound
+            notes += [(note, places[having].tolist()) for note, having in sifting.notes().items()]
+    several = list(filter(None, lives)) if len(lives) > 1 else []
+    return Sifted(int(largest[row]), solver, policy, several, sound, notes)
+
+
+def _shape(rows: Rows, policy: Policy) -> dict[str, Any]:
+    """What a family's sources of mortality must agree on: the smooth keys, and any age that no row sets."""
+    keys = flattened(policy.case.to_dict())
+    return {name: name.endswith("age") and name not in rows.smooth and keys[name] for name in smooth_keys(policy.case)}
+
+
+class _Sifting:
+    """That of rows with one source of mortality."""
 
     def __init__(self, rows: Rows, policy: Policy) -> None:
         self._rows, self._policy = rows, policy

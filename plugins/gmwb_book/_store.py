@@ -20,6 +20,7 @@ from gmwb_core import Array
 from ._database import Database
 from ._flows import Flows, add_flows
 from ._provenance import differences, digests
+from ._rows import LIFE, Terms
 from ._tasks import Valued
 
 _SCHEMA = """
@@ -40,6 +41,7 @@ class Piece(NamedTuple):
     """`rules` and `clock` are the family's labels. The numbers include each row's place in its chunk."""
 
     family: str
+    life: str
     rules: float
     clock: float
     numbers: Mapping[str, Array]
@@ -47,7 +49,7 @@ class Piece(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Task:
-    family: str
+    terms: Terms
     numbers: Mapping[str, Array]
     pieces: Sequence[tuple[int, int]]  # each with its size
 
@@ -60,7 +62,7 @@ def _cut(pieces: Iterable[tuple[str, str, int, int]]) -> list[list[tuple[int, in
     """One family's pieces, task by task."""
     tasks: list[list[tuple[int, int]]] = []
     rows, last = 0, None
-    for label, piece, size in sorted((json.loads(label), piece, size) for _, label, piece, size in pieces):
+    for label, piece, size in sorted((json.loads(label)[:2], piece, size) for _, label, piece, size in pieces):
         if not last or rows >= (_MOST_ROWS if label == last else _PLAN_ROWS if label[0] == last[0] else _ENOUGH_ROWS):
             tasks.append([])
             rows = 0
@@ -112,9 +114,9 @@ class Store:
 
     def add_chunk(self, chunk: int, texts: Any, pieces: Iterable[Piece]) -> None:
         self._database.insert("chunks", chunk, json.dumps(texts))
-        for family, rules, clock, numbers in pieces:
+        for family, life, rules, clock, numbers in pieces:
             table = np.array(list(numbers.values()), dtype=float)
-            entry = (family, json.dumps([rules, clock]), chunk, table.shape[1], json.dumps(list(numbers)))
+            entry = (family, json.dumps([rules, clock, life]), chunk, table.shape[1], json.dumps(list(numbers)))
             self._database.insert("pieces", next(self._piece_numbers), *entry, table.tobytes())
 
     def seal(self, files: Iterable[Path], notes: Sequence[str]) -> None:
@@ -158,19 +160,24 @@ class Store:
             random.Random(0).shuffle(tasks)
             turns += [((place + 0.5) / len(tasks), -sum(n for _, n in task), task) for place, task in enumerate(tasks)]
         for _, _, pieces in sorted(turns):
-            if not self._database.query("SELECT 1 FROM results WHERE piece = ?", first := pieces[0][0]).fetchall():
-                (family,) = self._database.query("SELECT family FROM pieces WHERE piece = ?", first).fetchone()
-                yield Task(family, self._joined(pieces), pieces)
+            if not self._database.query("SELECT 1 FROM results WHERE piece = ?", pieces[0][0]).fetchall():
+                yield self._task(pieces)
 
     def _numbers(self, piece: int) -> dict[str, Array]:
         query = "SELECT names, numbers, size FROM pieces WHERE piece = ?"
         names, numbers, size = self._database.query(query, piece).fetchone()
         return dict(zip(json.loads(names), np.frombuffer(numbers).reshape(-1, size), strict=True))
 
-    def _joined(self, pieces: Sequence[tuple[int, int]]) -> dict[str, Array]:
-        parts = [self._numbers(piece) for piece, _ in pieces]
+    def _task(self, pieces: Sequence[tuple[int, int]]) -> Task:
+        parts = []
+        lives: dict[str, int] = {}
+        for piece, size in pieces:
+            family, label = self._database.query("SELECT family, label FROM pieces WHERE piece = ?", piece).fetchone()
+            life = lives.setdefault(json.loads(label)[2], len(lives))
+            parts.append(self._numbers(piece) | {LIFE: np.full(size, life)})
         names = sorted(set().union(*parts) - {PLACE})
-        return {name: np.concatenate([part.get(name, np.nan * part[PLACE]) for part in parts]) for name in names}
+        numbers = {name: np.concatenate([part.get(name, np.nan * part[PLACE]) for part in parts]) for name in names}
+        return Task(Terms(family, list(lives)), numbers, pieces)
 
     def finish(self, task: Task, valued: Valued) -> None:
         finished = first = 0

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gmwb_core import Array, InputError, Policy, Solver
+from gmwb_core import Array, InputError, Mortality, Policy, Solver
 from gmwb_core.numerics import (
     Family,
     InsurerLedger,
@@ -27,8 +27,8 @@ from gmwb_core.numerics import (
 from ._flows import Flows, add_flows, flows_of
 from ._grouping import UNIT_PREMIUM
 from ._notes import condensed
-from ._rows import GROUP, ORDER, Job, Rows
-from ._sifting import Sifting
+from ._rows import GROUP, ORDER, Job, Rows, Terms
+from ._sifting import sift
 
 # Up to this many policies are valued faster one by one, as each then needs only the states that it can reach.
 _FEW = 5
@@ -44,14 +44,14 @@ class Valued:
     flows: Flows
 
 
-def run_task(job: Job, family: str, numbers: Mapping[str, Array]) -> Valued:
+def run_task(job: Job, terms: Terms, numbers: Mapping[str, Array]) -> Valued:
     with one_core(), single_threaded_blas():
-        base = _Valuation(Rows(job, family, numbers))
+        base = _Valuation(Rows(job, terms, numbers))
         base.run(np.ones(len(base.rows), dtype=bool))
         plain = Job(job.case, job.folder, job.money)
         for shock in job.shocks:
             if not shock.moves_only_account:
-                shocked = _Valuation(Rows(plain, family, numbers, shock))
+                shocked = _Valuation(Rows(plain, terms, numbers, shock))
                 shocked.run(base.valued(), base.simulated)
                 base.figures[shock.column][:] = shocked.figures["net_liability"] - base.figures["net_liability"]
                 for row, problem in shocked.problems.items():
@@ -72,7 +72,8 @@ class _Valuation:
         self.simulated = np.zeros(len(rows), dtype=bool)  # by a stand-in
         self._aims = np.zeros(len(rows))  # of the rows that a family has been tried for
         self._moves = [shock for shock in self.job.shocks if shock.moves_only_account]
-        self._sets: list[tuple[Solver, Policy, Array]] = []
+        self._lives: Sequence[Mortality] = ()
+        self._sets: list[tuple[Solver, Policy, Sequence[Mortality], Array]] = []
 
     def valued(self) -> Array:
         return np.isfinite(self.figures["value"])
@@ -83,14 +84,13 @@ class _Valuation:
     def run(self, wanted: Array, simulated: Array = False) -> None:
         """A shock is told which rows the base `simulated`, so that its change is not one of method."""
         self.simulated |= simulated
-        if wanted.sum() > _FEW and (template := self.rows.template()):
-            row, solver, policy = template
-            sifting = Sifting(self.rows, policy)
-            for own, places in self._by_premium(row, policy, np.flatnonzero(wanted & sifting.sound)):
+        if wanted.sum() > _FEW and (sifted := sift(self.rows)):
+            self._lives = sifted.lives
+            for own, places in self._by_premium(sifted.row, sifted.policy, np.flatnonzero(wanted & sifted.sound)):
                 with contextlib.suppress(InputError):  # what is too large for all may do for each
-                    self._together(solver, own, places)
+                    self._together(sifted.solver, own, places)
             valued = self.valued().tolist()
-            for note, places in sifting.notes().items():
+            for note, places in sifted.notes:
                 self.notes.setdefault(note, []).extend(place for place in places if valued[place])
         for row in np.flatnonzero(wanted & ~self.valued()).tolist():
             try:
@@ -140,7 +140,7 @@ class _Valuation:
     def _by_solver(self, solver: Solver, policy: Policy, places: Array, if_quick: bool = False) -> None:
         if not len(places):
             return
-        family, moves = self.rows.family(policy, places), [shock.account - 1 for shock in self._moves]
+        family, moves = self.rows.family(policy, places, self._lives), [shock.account - 1 for shock in self._moves]
         ledger = InsurerLedger if self.job.parts else Ledger
         found = solver.value_family(family, ledger, self.job.greeks, moves, if_quick)
         if found is None:
@@ -149,7 +149,7 @@ class _Valuation:
         # Rows that are the same to the last digit have the same paths, and so the same sampling error.
         _, twin, counts = np.unique(np.asarray(family.seeds), return_inverse=True, return_counts=True)
         self._record(places, policy.contract.premium, found | {"twins": counts[twin]})
-        self._sets.append((solver, policy, places[self.valued()[places]]))
+        self._sets.append((solver, policy, self._lives, places[self.valued()[places]]))
 
     def _alone(self, row: int) -> None:
         valuer = prepare(self.rows.case(row))
@@ -171,7 +171,7 @@ class _Valuation:
         if causes := self._record(np.array([row]), policy.contract.premium, found):
             raise InputError(f"the solver {causes[0]}")
         if self.job.cash_flows:
-            self._sets.append((valuer.solver, policy.evolve(state={}), np.array([row])))
+            self._sets.append((valuer.solver, policy.evolve(state={}), (), np.array([row])))
         for note in (*policy.notes, *solution.notes):
             self.notes.setdefault(note, []).append(row)
 
@@ -199,9 +199,9 @@ class _Valuation:
         """Those of the rows that have a value. A row in no group is only there to check the rounding."""
         flows: Flows = {}
         counted = self.valued() & (groups >= 0)
-        for solver, policy, members in self._sets:
+        for solver, policy, lives, members in self._sets:
             if len(places := members[counted[members]]):
-                family: Family = self.rows.family(policy, places)
+                family: Family = self.rows.family(policy, places, lives)
                 weights = self.rows.premiums[places] / policy.contract.premium
                 add_flows(flows, flows_of(solver, family, weights, groups[places]))
         return flows

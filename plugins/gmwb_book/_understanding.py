@@ -18,7 +18,7 @@ from ._grouping import Grouper
 from ._keys import key_units
 from ._listing import read_records
 from ._notes import bounded
-from ._rows import Job, Rows
+from ._rows import Job, Rows, Terms
 from ._screening import screen
 from ._settings import BookSettings
 from ._shocks import read_shocks
@@ -61,7 +61,7 @@ def _notes_of_row(job: Job, grouper: Grouper, keys: Mapping[str, Any]) -> tuple[
     """Resolve a row by the steps that a book takes."""
     placed = grouper.place(keys)
     numbers = {name: np.array([level], dtype=float) for name, level in placed.numbers.items()}
-    return Rows(job, placed.family, numbers).resolve(0)[1].notes
+    return Rows(job, Terms(placed.family, [placed.life]), numbers).resolve(0)[1].notes
 
 
 def _of_case(case: Case) -> dict[str, Any]:

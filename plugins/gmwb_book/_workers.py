@@ -87,7 +87,7 @@ def run_tasks(
         running: dict[concurrent.futures.Future[Any], Task] = {}
         while True:
             for task in itertools.islice(tasks, max(2 * workers.capacity() - len(running), 0)):
-                running[workers.submit(run_task, job, task.family, task.numbers)] = task
+                running[workers.submit(run_task, job, task.terms, task.numbers)] = task
             if not running:
                 return
             done, _ = concurrent.futures.wait(running, _POLL_SECONDS, concurrent.futures.FIRST_COMPLETED)
