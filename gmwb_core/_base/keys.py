@@ -102,11 +102,13 @@ def describe_types(allowed: tuple[Any, ...]) -> str:
 
 def checked(name: str, value: Any, allowed: tuple[Any, ...], metadata: Mapping[Any, Any]) -> Any:
     """The value in its declared type, if it has that type and lies in range."""
+    if value is None and types.NoneType in allowed:
+        return None
     for hint in allowed:
         converted = _convert(name, value, hint)
         if converted is not _MISMATCH:
             for entry in converted if isinstance(converted, tuple) else (converted,):
-                if isinstance(entry, int | float):
+                if isinstance(entry, (float, int)):
                     _check_range(name, entry, metadata)
             return converted
     words = [word for hint in allowed if typing.get_origin(hint) is Literal for word in typing.get_args(hint)]
@@ -121,11 +123,11 @@ def _shortened(value: Any) -> str:
 
 
 def _convert(name: str, value: Any, hint: Any) -> Any:
-    origin = typing.get_origin(hint)
+    if hint is float or hint is int:
+        return _number(name, value, hint)
     if hint is Any:
         return value
-    if hint in (float, int):
-        return _number(name, value, hint)
+    origin = typing.get_origin(hint)
     if origin is Literal:
         return value if isinstance(value, str) and value in typing.get_args(hint) else _MISMATCH
     if origin is tuple:
@@ -136,7 +138,7 @@ def _convert(name: str, value: Any, hint: Any) -> Any:
 
 
 def _number(name: str, value: Any, hint: type) -> Any:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         return _MISMATCH
     if not -1e300 < value < 1e300:  # type: ignore[operator]
         raise InputError(f"{name}: must be a finite number, got {_shortened(value)}")

@@ -64,24 +64,30 @@ class Mortality(Component, abc.ABC):
         return [max(1 - after / before, 0.0) if before else 1.0 for before, after in itertools.pairwise(either)]
 
     @functools.cached_property
-    def _read(self) -> dict[int, Sequence[float]]:
-        return {}
+    def _read(self) -> list[float]:
+        """The longest run of yearly probabilities that has been asked for."""
+        return []
 
     def death_probabilities(self, times: Sequence[float]) -> list[float]:
         """For each pair of successive times since inception, the chance that one alive at the first dies between."""
         offset = self.age % 1 if self.by_age else 0.0
-        years = math.ceil(times[-1] + offset - INSTANT)
-        if years not in self._read:
-            if offset and years > 1:
-                self._check_by_age(years)
-            self._read[years] = self._checked_probabilities(years)
-        yearly = list(self._read[years])
-        if len(yearly) < years and 1 not in yearly:
-            self.refuse(self.kind, f"has {len(yearly)} yearly probabilities, but the contract needs {years}")
-        yearly += [1.0] * (years - len(yearly))
+        yearly = self._yearly(math.ceil(times[-1] + offset - INSTANT), offset)
         if self.improvement:
             return [self._improved(self.improvement, yearly, offset, *pair) for pair in itertools.pairwise(times)]
         return [self._dying(yearly, start + offset, end + offset) for start, end in itertools.pairwise(times)]
+
+    def _yearly(self, years: int, offset: float) -> Sequence[float]:
+        """At least that many."""
+        if years <= len(self._read):
+            return self._read
+        if offset and years > 1:
+            self._check_by_age(years)
+        yearly = self._checked_probabilities(years)
+        if len(yearly) < years and 1 not in yearly:
+            self.refuse(self.kind, f"has {len(yearly)} yearly probabilities, but the contract needs {years}")
+        yearly += [1.0] * (years - len(yearly))
+        self._read[:years] = yearly
+        return yearly
 
     def _checked_probabilities(self, years: int) -> list[float]:
         yearly = list(self.probabilities(years))[:years]
@@ -125,7 +131,9 @@ class Mortality(Component, abc.ABC):
         return 1 - survival
 
     def _dying(self, yearly: Sequence[float], start: float, end: float) -> float:
-        survival = 1.0
-        for year in range(math.floor(start + INSTANT), math.ceil(end - INSTANT)):
-            survival *= (1 - yearly[year]) ** (self.multiplier * (min(end, year + 1) - max(start, year)))
+        survival, year = 1.0, int(start + INSTANT)
+        while year < end - INSTANT:
+            stop = end if end < year + 1 else year + 1
+            survival *= (1 - yearly[year]) ** (self.multiplier * (stop - (start if start > year else year)))
+            year += 1
         return 1 - survival

@@ -1,6 +1,7 @@
 """Curves through quoted rates. Between maturities the forward rate is constant, and after the last it stays so."""
 
 import abc
+import bisect
 import functools
 import itertools
 import math
@@ -9,7 +10,7 @@ from typing import ClassVar, Literal
 import attrs
 import numpy as np
 
-from gmwb_core import Array, key
+from gmwb_core import key
 
 from ._figures import LONGEST
 from ._headings import PAR, ZERO, Series
@@ -68,9 +69,9 @@ class _Pillars(FileCurve):
         """The maturities, and minus the log of the bond price at each."""
 
     @functools.cached_property
-    def _pillars(self) -> tuple[Array, Array]:
+    def _pillars(self) -> tuple[list[float], list[float]]:
         times, integrals = self._integrals()
-        return np.append(0.0, times), np.append(0.0, integrals)
+        return [0.0, *map(float, times)], [0.0, *map(float, integrals)]
 
     def check(self) -> None:
         _ = self._pillars
@@ -86,11 +87,11 @@ class _Pillars(FileCurve):
     def integral(self, years: float) -> float:
         times, integrals = self._pillars
         if years <= times[-1]:
-            return float(np.interp(years, times, integrals))
-        base = 0 if self.extrapolation == "flat-zero" else -2
-        return float(
-            integrals[-1] + (years - times[-1]) * (integrals[-1] - integrals[base]) / (times[-1] - times[base])
-        )
+            base = (end := bisect.bisect_left(times, years, 1)) - 1
+        else:
+            base, end = 0 if self.extrapolation == "flat-zero" else -2, -1
+        slope = (integrals[end] - integrals[base]) / (times[end] - times[base])
+        return float(integrals[base] + (years - times[base]) * slope)
 
     def cover(self, years: float) -> str | None:
         last = self._pillars[0][-1]

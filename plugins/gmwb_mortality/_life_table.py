@@ -25,6 +25,8 @@ class LifeTable:
     select: Select = attrs.field(factory=dict)
     remarks: tuple[str, ...] = ()
     has_units: bool = False
+    _runs: dict[int, list[float]] = attrs.field(factory=dict, init=False)
+    _notes: dict[int, list[str]] = attrs.field(factory=dict, init=False)
 
     def __attrs_post_init__(self) -> None:
         for doubt in self._doubts():
@@ -44,6 +46,11 @@ class LifeTable:
     def notes(self, age: float) -> list[str]:
         """What was assumed in reading the table, and what is odd about it for a holder of that age."""
         entry = math.floor(age)
+        if entry not in self._notes:
+            self._notes[entry] = self._notes_from(entry)
+        return list(self._notes[entry])
+
+    def _notes_from(self, entry: int) -> list[str]:
         select = {entry + duration - 1: rate for duration, rate in self.select.get(entry, {}).items()}
         # Selection may well treble the first year's rate in the second.
         found = [*self._doubts(), *outliers({**self.ultimate, **select}, entry + 2 if select else entry)]
@@ -53,15 +60,21 @@ class LifeTable:
         entry = math.floor(age)
         if self.select and entry not in self.select:
             raise InputError(f"mortality.age: {self.source} has no entry age {entry}; it has {_span(self.select)}")
+        found = self._runs.get(entry) or self._runs.setdefault(entry, self._run(entry))
+        if len(found) < years and 1 not in found[-1:]:
+            raise InputError(
+                f"mortality.age: a holder aged {age:g} needs ages {entry} to {entry + years - 1}, but "
+                f"{self.source} has no age {entry + len(found)}; it has {_span(self.ultimate or self.select)}"
+            )
+        return found[:years]
+
+    def _run(self, entry: int) -> list[float]:
+        """The probabilities from that entry age on, up to a 1 or a missing age."""
         found: list[float] = []
-        while len(found) < years and 1 not in found[-1:]:
-            attained = entry + len(found)
-            rate = self.select.get(entry, {}).get(len(found) + 1, self.ultimate.get(attained))
+        while 1 not in found[-1:]:
+            rate = self.select.get(entry, {}).get(len(found) + 1, self.ultimate.get(entry + len(found)))
             if rate is None:
-                raise InputError(
-                    f"mortality.age: a holder aged {age:g} needs ages {entry} to {entry + years - 1}, but "
-                    f"{self.source} has no age {attained}; it has {_span(self.ultimate or self.select)}"
-                )
+                break
             found.append(rate)
         return found
 
