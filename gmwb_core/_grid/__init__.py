@@ -29,6 +29,7 @@ Glossary
     jump       a place inside a cell where a rule's own outcome changes by a step
     wall       a corner that no window crosses, however close the next one is
     climb      a search among very many choices that starts from those that won nearby
+    station    an account node at which a climb is made; the nodes between take their stations' winners
     plan       every date's rows and chunks, found in one forward pass; it depends on neither market nor mortality
 
 Reading order: layout, span, axes, grid; stencil, chunks, jumps, decisions, plan; worth, deciding, climbing, mending,

@@ -18,7 +18,7 @@ MARGIN = 1 + 1e-12
 
 
 @inlined
-def _keep_better(best: Array, taken: Array, at: int, found: Array, label: Array) -> None:
+def keep_better(best: Array, taken: Array, at: int, found: Array, label: Array) -> None:
     held = load(best, at)
     bar = held * spread(MARGIN)
     store(best, at, where_greater(found, bar, found, held))
@@ -26,46 +26,46 @@ def _keep_better(best: Array, taken: Array, at: int, found: Array, label: Array)
 
 
 @inlined
-def _find_best(ahead: Array, table: Array, stencil: Stencil, choices: Array, best: Array, taken: Array) -> None:
-    factors, padded = ahead.shape[3], best.shape[1]
+def clear(best: Array, taken: Array, choice: int) -> None:
     for at in range(0, best.size, WIDTH):
         store(best, at, spread(-np.inf))
-        store(taken, at, spread(float(choices[0])))
-    row_size = ahead.shape[2] * factors
-    for p in choices:
-        cash, cell, account, link = stencil.cash[0, p], stencil.cell[p], stencil.account[p], stencil.link[p]
-        label = spread(float(p))
-        for a in range(np.uint64(best.shape[0])):
-            at, paid, f, row = np.int64(a) * padded, spread(cash[a]), 0, link[a] * row_size
-            if cell[a] < 0:
-                while f < factors and cell[a] == ENDED:
-                    _keep_better(best, taken, at + f, paid, label)
-                    f += WIDTH
-            elif account[a] == 0 and link[a] >= 0:  # the commonest outcome, which lands on a node
-                while f < factors:
-                    _keep_better(best, taken, at + f, paid + load(ahead, row + f), label)
-                    f += WIDTH
-            elif link[a] >= 0:
-                weights = account_weights(table, cell[a], account[a])
-                while f < factors:
-                    _keep_better(best, taken, at + f, paid + along_account(ahead, row + f, factors, weights), label)
-                    f += WIDTH
-            else:
-                weights = account_weights(table, cell[a], account[a])
-                while f < factors:
-                    _keep_better(best, taken, at + f, paid + going_on(ahead, f, link[a], weights, stencil), label)
-                    f += WIDTH
+        store(taken, at, spread(float(choice)))
 
 
 @inlined
-def _find_best_singly(ahead: Array, table: Array, stencil: Stencil, choices: Array, best: Array, taken: Array) -> None:
-    for a in range(np.uint64(len(best))):
-        best[a, 0], taken[a, 0] = -np.inf, choices[0]
-    for p in choices:
-        for a in range(np.uint64(len(best))):
+def try_choice(
+    ahead: Array, table: Array, stencil: Stencil, p: int, start: int, end: int, best: Array, taken: Array
+) -> None:
+    """Keep choice p at those of the account nodes where it is better."""
+    factors, padded = ahead.shape[3], best.shape[1]
+    if factors == 1:
+        for a in range(np.uint64(start), np.uint64(end)):
             found = worth(ahead, table, stencil, 0, p, a, 0)
             if found > best[a, 0] * MARGIN:
                 best[a, 0], taken[a, 0] = found, p
+        return
+    cash, cell, account, link = stencil.cash[0, p], stencil.cell[p], stencil.account[p], stencil.link[p]
+    label, row_size = spread(float(p)), ahead.shape[2] * factors
+    for a in range(np.uint64(start), np.uint64(end)):
+        at, paid, f, row = np.int64(a) * padded, spread(cash[a]), 0, link[a] * row_size
+        if cell[a] < 0:
+            while f < factors and cell[a] == ENDED:
+                keep_better(best, taken, at + f, paid, label)
+                f += WIDTH
+        elif account[a] == 0 and link[a] >= 0:  # the commonest outcome, which lands on a node
+            while f < factors:
+                keep_better(best, taken, at + f, paid + load(ahead, row + f), label)
+                f += WIDTH
+        elif link[a] >= 0:
+            weights = account_weights(table, cell[a], account[a])
+            while f < factors:
+                keep_better(best, taken, at + f, paid + along_account(ahead, row + f, factors, weights), label)
+                f += WIDTH
+        else:
+            weights = account_weights(table, cell[a], account[a])
+            while f < factors:
+                keep_better(best, taken, at + f, paid + going_on(ahead, f, link[a], weights, stencil), label)
+                f += WIDTH
 
 
 @inlined
@@ -133,10 +133,9 @@ def choose(
         if len(wanted) and not wanted[rows.first_row + r]:
             continue
         choices = rows.order[rows.starts[r] : rows.starts[r + 1]]
-        if ahead.shape[3] == 1:
-            _find_best_singly(ahead, table, stencil, choices, best, taken)
-        else:
-            _find_best(ahead, table, stencil, choices, best, taken)
+        clear(best, taken, choices[0])
+        for p in choices:
+            try_choice(ahead, table, stencil, p, 0, len(best), best, taken)
         finish_row(ahead, table, stencil, rows, r, best, taken, out)
 
 

@@ -128,8 +128,8 @@ class Induction:
     def _decide_chunk(self, chunk: Chunk, ahead: Array, way: Array | Trail, scratch: Array, values: Array) -> float:
         table, shortfall = self.plan.grid.table, 0.0
         if isinstance(way, Trail):
-            tried = np.empty(len(chunk.rows.order), np.int64)
-            shortfall = choose_by_climbing(ahead, table, chunk.stencil, chunk.rows, way, scratch, tried, values)
+            room = np.empty((2, len(chunk.rows.order)), np.int64)
+            shortfall = choose_by_climbing(ahead, table, chunk.stencil, chunk.rows, way, scratch, room, values)
         else:
             self._decide_rows(ahead, table, chunk.stencil, chunk.rows, way, scratch, values)
         if chunk.sides and chunk.jumps:
