@@ -18,7 +18,6 @@ class RegimeSwitching(Model):
 
     kind: ClassVar[str] = "regime-switching"
     factor_name: ClassVar[str] = "regime"
-    exact_sampler: ClassVar[bool] = True
 
     volatilities: tuple[float, ...] = key("One for each regime.", above=0, at_most=1.5, unit="decimal")
     switching: tuple[tuple[float, ...], ...] = key("Row j, entry k: the yearly rate of going from j to k; 0 for k = j.")

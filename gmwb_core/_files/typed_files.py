@@ -17,6 +17,7 @@ from .text import LARGEST_FILE, check_size, open_bytes
 
 _SAMPLE_ROWS = 200
 _PARQUET_BATCH = 10_000
+_WORKBOOK, _CALCULATE_ON_OPENING = "xl/workbook.xml", re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 # The parts of a number format that are only printed, and those that are not even that.
 _PRINTED = re.compile(r'"[^"]*"|\\.')
 _UNSEEN = re.compile(r"[_*].|\[[^\]]*\]")
@@ -74,8 +75,11 @@ class XlsxRows(RowSource):
     def __init__(self, report: Report, sheet: str | None, largest: int) -> None:
         super().__init__(report)
         with _damage_refused(report, "XLSX workbook"), contextlib.ExitStack() as files:
-            members = files.enter_context(zipfile.ZipFile(report.path)).infolist()
-            check_size(report.path, sum(member.file_size for member in members), largest)
+            archive = files.enter_context(zipfile.ZipFile(report.path))
+            check_size(report.path, sum(member.file_size for member in archive.infolist()), largest)
+            # Programs that cannot calculate store 0 for every formula, and ask the spreadsheet to do so on opening.
+            own = archive.read(_WORKBOOK) if _WORKBOOK in archive.namelist() else b""
+            self._no_results = (None, 0) if _CALCULATE_ON_OPENING.search(own) else (None,)
             sheets = [
                 _Sheet(own.title, own.sheet_state != "visible", own.iter_rows(max_row=_SAMPLE_ROWS, values_only=True))
                 for own in self._sheets(files, results_only=False)
@@ -91,7 +95,7 @@ class XlsxRows(RowSource):
                     results = results or enumerate(self._sheets(files, results_only=True)[self._place].iter_rows(), 1)
                     stored = next(row for number, row in results if number == line)
                     cells = [
-                        own if new.value is None and new.data_type != "str" else new
+                        own if new.value in self._no_results and new.data_type != "str" else new
                         for own, new in zip(cells, stored, strict=True)
                     ]
                 texts = [_cell_text(cell.value, cell.number_format or "") for cell in cells]

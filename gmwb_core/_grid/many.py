@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _FEW = 5
 # The shares of a policy's tolerance that the interpolation aims at, and that the grid may take on average: in a total,
 # the policies' errors add up. Across an optimal holder's kinks more nodes gain little, so the aim is wider.
-_INTERPOLATION_SHARE, _KINK_SHARE, _GRID_SHARE = 0.2, 0.3, 0.2
+_INTERPOLATION_SHARE, _KINK_SHARE, _GRID_SHARE = 0.17, 0.3, 0.18
 # The interpolation's own estimate is a sample. Times these it covered 97% of policies or more; where a holder's best
 # choice flips with the numbers, the value has a kink that a few nodes can straddle.
 _SAFETY, _KINK_SAFETY = 1.25, 1.8

@@ -95,11 +95,9 @@ class _Blurred:
 
 
 def _is_exact(model: Any) -> bool:
-    """A class vouches only for the `sample` that it has itself, not for a subclass's."""
+    """Only our own samplers are taken to be. A subclass's is measured, unless it is still that of all Lévy models."""
     kind = type(model)
     for base in kind.__mro__:
-        if "exact_sampler" in vars(base):
-            return bool(vars(base)["exact_sampler"])
         if "sample" in vars(base):
             tested = vars(kind).get("verified", False) and isinstance(model, LevyModel | HasGaussianLaw)
             return base is LevyModel or bool(tested)

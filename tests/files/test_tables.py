@@ -6,6 +6,7 @@ import datetime
 import gzip
 import io
 import random
+import re
 import zipfile
 
 import openpyxl
@@ -136,6 +137,16 @@ def test_a_formula_is_its_stored_result(table):
         return sheet.replace(b"<f>1+1</f><v />", b"<f>1+1</f><v>2</v>").replace(b'r="B1"', b'r="B1" t="str"')
 
     assert cells(table(with_sheet(xlsx([["=1+1", '=""', "=2+2"]]), calculated))) == [["2", "", "=2+2"]]
+
+
+@pytest.mark.parametrize(("calculated", "expected"), [(True, "0"), (False, "=2-2")])
+def test_a_stored_zero_counts_only_if_the_workbook_was_calculated(table, calculated, expected):
+    workbook, content = openpyxl.Workbook(), io.BytesIO()
+    workbook.active.append(["=2-2", 0])
+    workbook.calculation.fullCalcOnLoad = not calculated
+    workbook.save(content)
+    stored = with_sheet(content.getvalue(), lambda sheet: re.sub(rb"</f><v ?/?>(</v>)?", b"</f><v>0</v>", sheet))
+    assert cells(table(stored)) == [[expected, "0"]]
 
 
 def test_a_parquet_files_own_numbers_keep_their_points(table):

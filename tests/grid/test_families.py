@@ -96,3 +96,13 @@ def test_interpolation_spends_its_nodes_where_they_matter():
     assert (gaps <= fit.error).all()
     assert fit.error.max() < 2e-4
     assert len(asked) < 25
+
+
+def test_cents_off_a_corner_cost_no_further_rows():
+    def value(benefit):
+        state = {"time": 1.5, "account": 70, "benefit": benefit}
+        return gmwb.value(case(behaviour={"kind": "optimal"}, state=state))
+
+    exact, rounded, apart = value(80), value(80 + 4e-5), value(80 + 1e-4)
+    assert exact.grid["rows"] == rounded.grid["rows"] < apart.grid["rows"]
+    assert rounded.value == pytest.approx(apart.value, abs=apart.error)

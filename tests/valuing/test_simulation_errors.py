@@ -73,15 +73,7 @@ def test_error_holds_the_bias_of_a_tree(model, lattice):
     assert abs(found.value - value(model=MODELS[model]).value) < found.error
 
 
-@attrs.frozen(kw_only=True)
-class Vouched(Euler):
-    kind = "vouched"
-    exact_sampler = True
-
-
-@pytest.mark.parametrize(
-    "model", [*(case(model=MODELS[kind]).model for kind in MODELS if kind != "heston"), Vouched(**HESTON)]
-)
+@pytest.mark.parametrize("model", [case(model=MODELS[kind]).model for kind in MODELS if kind != "heston"])
 def test_exact_samplers_are_not_measured(model, monkeypatch):
     monkeypatch.setattr("gmwb_core._paths.step_bias._sampled_gap", pytest.fail)
     assert step_bias(resolve(case())[1].evolve(model=model), model, 0.0, pytest.fail) == 0

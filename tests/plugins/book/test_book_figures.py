@@ -133,3 +133,30 @@ def test_slips_go_alone_and_get_the_messages_of_single_cases(alone):
 def test_a_bad_shock_is_refused(shock, cause):
     with pytest.raises(InputError, match=f"book.shocks.bad.*{cause}"):
         value_book(CASE | {"book": {"shocks": {"bad": shock}}}, policies(1))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"behaviour": {"kind": "optimal"}}, {"solver": {"kind": "monte-carlo", "accuracy": "fast"}}],
+    ids=["rule", "optimal", "simulated"],
+)
+def test_rows_with_different_life_tables_go_together_and_each_keeps_its_own(keys, alone, monkeypatch):
+    base, rows, tasks = CASE | keys, policies(45), []
+    base |= {"riders": CASE["riders"] | {"death-benefit": {}}}
+    rows["mortality.age"] += 20
+    rows["mortality.table"] = [*[2585, 2586] * 21, 1580, 999_999, 2585]
+    monkeypatch.setattr(_tasks, "sift", lambda own, sift=_tasks.sift: tasks.append(len(own)) or sift(own))
+    found = value_book(base, rows)
+    assert (tasks, len(alone)) == ([45], 1)
+    assert "no Society of Actuaries table 999999" in found["problem"][43]
+    for place in (0, 1, 42):
+        own, row = rows.to_dict("records")[place] | {"solver": {}}, found.loc[place]
+        single, other = (gmwb_core.value(load_case(base, own | more)) for more in ({}, {"mortality.table": 300}))
+        assert abs(row["value"] - single.value) < row["error"] + single.error < abs(row["value"] - other.value)
+
+
+def test_cash_flows_follow_each_rows_own_life_table():
+    rows = policies(12).assign(**{"mortality.table": [2585, 300] * 6, "state.time": 2.0})
+    flows = value_book(CASE | {"behaviour": {"kind": "static"}}, rows, cash_flows=True).attrs["summary"]["cash_flows"]
+    lives = (load_case(CASE, keys).mortality for keys in rows.to_dict("records"))
+    assert flows["in_force"][0] == pytest.approx(sum(1 - life.death_probabilities([2, 3])[0] for life in lives))
