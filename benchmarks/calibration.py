@@ -1,10 +1,6 @@
-"""Time Heston's fit to the DAX of 2002 against QuantLib's from one start, and to a Cboe chain.
-
-Usage: python benchmarks/calibration.py FOLDER, which holds the publishers' files named below.
-"""
+"""Time Heston's fit to the DAX of 2002 against QuantLib's from one start, and to a Cboe chain."""
 
 import csv
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +31,7 @@ def peer(days: list[int], rates: list[float], grid: np.ndarray) -> float:
 
 
 def table(folder: Path) -> str:
+    """The folder holds the publishers' files that are named above."""
     pillars = list(csv.DictReader((folder / RATES).read_text().splitlines()))
     days, rates = [int(row["days"]) for row in pillars], [float(row["zero_rate"]) for row in pillars]
     curve = {"kind": "zero-curve", "times": [day / 365 for day in days], "rates": rates, "compounding": "continuous"}
@@ -48,7 +45,3 @@ def table(folder: Path) -> str:
     results = {name: timed(run) for name, run in runs.items()}
     rows = [[name, f"{rmse:.6f}", duration(seconds)] for name, (rmse, seconds) in results.items()]
     return markdown(["Heston fit", "rmse", "time"], rows)
-
-
-if __name__ == "__main__":
-    print(table(Path(sys.argv[1])) if len(sys.argv) == 2 else __doc__)

@@ -1,7 +1,7 @@
 """Every speed figure: python benchmarks/run.py [--write] [SECTION ...]
 
-The sections are cases, scaling and book. With --write they replace their tables in docs/performance.md. How each time
-compares with its target goes to standard error.
+The sections are cases, scaling, book and, if GMWB_PUBLISHED_FILES names the folder of the quotes, calibration. With
+--write they replace their tables in docs/performance.md. How each time compares with its target goes to standard error.
 """
 
 import os
@@ -9,9 +9,11 @@ import re
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 from typing import NamedTuple
 
 import book
+import calibration
 import peer
 from measuring import REFERENCE, ROOT, duration, in_fresh_process, markdown, timed, valuation
 
@@ -182,6 +184,8 @@ def books(write: bool) -> str:
 
 def main() -> None:
     sections = {"cases": single_cases, "scaling": scaling, "book": books}
+    if folder := os.environ.get("GMWB_PUBLISHED_FILES"):
+        sections["calibration"] = lambda write: in_fresh_process(calibration.table, Path(folder))
     write, page = "--write" in sys.argv, ROOT / "docs/performance.md"
     for name in [argument for argument in sys.argv[1:] if argument != "--write"] or sections:
         text = sections[name](write)

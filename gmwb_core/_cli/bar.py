@@ -1,6 +1,7 @@
 """The progress bar, drawn on standard error once work has gone on for a moment."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -19,7 +20,10 @@ class Bar:
             from rich.console import Console
             from rich.progress import Progress
 
-            self._display = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            # A book's tasks differ in cost, so the time left goes by the pace of the whole run.
+            self._display = Progress(
+                console=Console(stderr=True), transient=True, redirect_stdout=False, speed_estimate_period=math.inf
+            )
             self._display.start()
         return self._display
 
