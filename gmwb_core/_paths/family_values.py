@@ -26,9 +26,10 @@ _DELTA_REPLICATES = 3
 _DELTA_BUMP = 0.02
 # A replicate starts with this many points divided by the aim, within the limits. Most policies then need no more,
 # which keeps the bias from stopping slight, and a shocked policy on the same paths.
-_POINTS_AT_UNIT_AIM, _LEAST_POINTS, _MOST_POINTS = 0.3, 32, 2048
-# Years after the next date at which half of the paths stop.
-_THINNINGS = (14, 21, 28, 35)
+_POINTS_AT_UNIT_AIM, _LEAST_POINTS, _MOST_POINTS = 0.15, 16, 2048
+# Half of the paths stop at each of these shares of the years to come, or of so many if those are more. Where much is
+# still in force, stopping adds more variance than it saves time.
+_THINNINGS, _LEAST_YEARS = (0.6, 0.75), 30
 # Where policies have models of their own, the bias of time steps is measured on so many, and the largest serves.
 _MEASURED_MODELS = 4
 # The share of the aim that an unseen bias may take. It does not cancel in a total, as noise does.
@@ -179,7 +180,8 @@ class _Cohort:
         )
         self._unchecked = False
         projection, times = batch.projection, [date.time for date in policy.dates]
-        ends = sorted({bisect.bisect(times, times[0] + years) for years in _THINNINGS} | {len(times)})
+        years = max(times[-1] - times[0], _LEAST_YEARS)
+        ends = sorted({bisect.bisect(times, times[0] + share * years) for share in _THINNINGS} | {len(times)})
         stretches = []
         for end in ends:
             batch.run(end)

@@ -1,8 +1,9 @@
 """Continuous withdrawals, as the limit of ever more dates.
 
-A rule's value at n dates a year is a series in 1/n, and three frequencies cancel its first two terms. Where the holder
-optimises, what follows 1/n depends on the case: it may be a broken power, or show only once a period is short beside
-the distance to a free boundary. There two frequencies cancel 1/n alone, and n doubles until the limits settle.
+A rule's value at n dates a year is a series in 1/n, and three frequencies cancel its first two terms; all double if
+that misses the aim. Where the holder optimises, what follows 1/n depends on the case: it may be a broken power, or show
+only once a period is short beside the distance to a free boundary. There two frequencies cancel 1/n alone, and n
+doubles until the limits settle.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -88,7 +89,7 @@ class ContinuousLimit(Valuer):
         solver: Solver,
         policy: Policy,
         prepare: Callable[[Any, Policy], Valuer],
-        affordable: Callable[[Any], bool] = lambda valuer: True,
+        affordable: Callable[[Any], bool] = lambda valuer: False,
     ) -> None:
         """`affordable` says whether a prepared valuer, at a further frequency, is worth its cost."""
         super().__init__(solver, policy)
@@ -102,7 +103,8 @@ class ContinuousLimit(Valuer):
         counts = _FIRST_DOUBLINGS if self._doubles else [more * count for count in _DATES_A_YEAR[solver.accuracy]]
         self._valuers = {count: self._dated(count) for count in counts}
         self.account_bumps = self._valuers[counts[-1]].account_bumps
-        self._can_double = self._doubles
+        self._sketching = {count: self._valuers[count] for count in (counts[1:] if self._doubles else self._used[:2])}
+        self._can_double = True
 
     def _dated(self, count: int) -> Valuer:
         dated = Policy(self.policy.case, count)
@@ -110,13 +112,13 @@ class ContinuousLimit(Valuer):
         return self._prepare(self.solver, dated)
 
     def _doubled(self) -> bool:
-        """Add the next frequency, if the limits allow it."""
-        count = max(self._valuers)
-        dates = len(self._valuers[count].policy.dates)
-        self._can_double &= 2 * count <= _MOST_DATES_A_YEAR and 2 * dates <= MOST_DATES
+        """Add the next frequency, or under a rule double each, if the limits allow it."""
+        known, count = self._valuers, max(self._valuers)
+        self._can_double &= 2 * count <= _MOST_DATES_A_YEAR and 2 * len(known[count].policy.dates) <= MOST_DATES
         try:
             if self._can_double and self._affordable(further := self._dated(2 * count)):
-                self._valuers[2 * count] = further
+                lower = known if self._doubles else [2 * own for own in known if own < count]
+                self._valuers = {own: known.get(own) or self._dated(own) for own in lower} | {2 * count: further}
                 return True
         except TooLargeError:
             pass
@@ -153,8 +155,7 @@ class ContinuousLimit(Valuer):
             # More dates are no cure where most of the error is that of the parts.
             if solution.error <= max(solution.tolerance, 1.5 * carried) or not self._doubled():
                 return solution
-            count = max(self._valuers)
-            solutions[count] = self._valuers[count].solve(fee)
+            solutions = {count: solutions.get(count) or self._valuers[count].solve(fee) for count in self._measuring}
 
     def _extrapolated(self, solutions: Mapping[int, Solution]) -> Solution:
         last = solutions[max(solutions)]
@@ -173,8 +174,7 @@ class ContinuousLimit(Valuer):
         )
 
     def sketch(self, fee: float) -> Solution:
-        counts = _FIRST_DOUBLINGS[1:] if self._doubles else self._used[:2]
-        return _combined(counts, {count: self._valuers[count].sketch(fee) for count in counts})
+        return _combined(list(self._sketching), {count: own.sketch(fee) for count, own in self._sketching.items()})
 
     def revalue(self, fee: float, model: Model) -> float:
         return float(_limit(self._used, {count: self._valuers[count].revalue(fee, model) for count in self._used}))

@@ -139,3 +139,11 @@ def test_a_holder_who_can_leave_for_nothing_has_no_single_fair_fee(base):
 def test_refusals(base, overrides, message):
     with pytest.raises(gmwb.InputError, match=message):
         value(base, **overrides)
+
+
+def test_a_rule_gets_more_dates_where_the_first_miss_the_aim():
+    keys = {"contract__frequency": "continuous", "contract__maturity": 1, "contract__withdrawal": 130}
+    keys |= {"contract__final_benefit": "instalment", "model__volatility": 0.45, "behaviour": {"kind": "static"}}
+    result, daily, weekly = (value(**keys | {"contract__frequency": own}) for own in ("continuous", 360, 90))
+    assert max(result.grid["dates_a_year"]) > 8
+    covers(result, (4 * daily.value - weekly.value) / 3, daily.error)
