@@ -32,7 +32,7 @@ _INTERPOLATION_SHARE, _KINK_SHARE, _GRID_SHARE = 0.17, 0.3, 0.18
 # The interpolation's own estimate is a sample. Times these it covered 97% of policies or more; where a holder's best
 # choice flips with the numbers, the value has a kink that a few nodes can straddle.
 _SAFETY, _KINK_SAFETY = 1.25, 1.8
-# A share of the tolerance for such a kink between all the nodes.
+# A share of the tolerance for such a kink between all the nodes: of the numbers, or of grids as coarse as a book's.
 _UNSEEN_SHARE = 0.2
 # A cell is split where more than this share of it misses its aim, or so many that two more designs cost less.
 _SPLIT_SHARE, _WORTH_A_SPLIT = 0.5, 300
@@ -82,6 +82,7 @@ class _Valuation:
     def __init__(self, shared: SharedPlan, tolerance: Array, figures: int) -> None:
         self._shared, self._tolerance = shared, tolerance
         self._aim = tolerance * (_KINK_SHARE if shared.optimises else _INTERPOLATION_SHARE)
+        self._unseen = _UNSEEN_SHARE * tolerance * shared.optimises
         self._found = np.full((figures + 1, len(tolerance)), np.nan)
 
     def run(self) -> Array:
@@ -104,15 +105,14 @@ class _Valuation:
             shared.runner(cell.cohorts),
             cell.directions(functools.partial(shared.interest, cohorts[0].index)),
         )
-        level, grid_error = self._refined(run, cell.at(self._hardest(cell, directions)), tolerance, level)
+        room = tolerance - self._unseen[cell.members]  # for the grid's own estimate
+        level, grid_error = self._refined(run, cell.at(self._hardest(cell, directions)), tolerance, room, level)
         aim, most = self._aim[cell.members], _ALL_LEVELS * len(alike)
         fit = interpolate(lambda points: run(level, cell.at(points))[0], directions, aim, shared.counted, most)
-        unseen = _UNSEEN_SHARE * tolerance * bool(directions)
-        fit = fit._replace(
-            error=np.hypot(_KINK_SAFETY * fit.error, unseen) if shared.optimises else _SAFETY * fit.error
-        )
+        safety = _KINK_SAFETY if shared.optimises else _SAFETY
+        fit = fit._replace(error=np.hypot(safety * fit.error, self._unseen[cell.members]))
         self._found[:-1, cell.members], self._found[-1, cell.members] = fit.values, grid_error + fit.error
-        rough = ((grid_error + fit.error > tolerance) & (grid_error < tolerance)).nonzero()[0]
+        rough = ((grid_error + fit.error > tolerance) & (grid_error < room)).nonzero()[0]
         levels = directions[fit.roughest].levels if directions else tolerance
         if len(rough) > min(_SPLIT_SHARE * len(tolerance), _WORTH_A_SPLIT) and levels.min() < levels.max():
             for places in groups_of(levels > (levels.min() + levels.max()) / 2):
@@ -143,9 +143,10 @@ class _Valuation:
             own = shared.runner(cell.part(places))
             if (added_error[places] <= room[places]).all():
                 self._found[: len(added), members] = own(level - 2, numbers, plain=True)[0] + added[:, places]
-                self._found[-1, members] = grid_error[places] + added_error[places]
+                self._found[-1, members] = grid_error[places] + np.maximum(added_error[places], self._unseen[members])
             else:
-                self._found[:-1, members], self._found[-1, members] = own(level, numbers)[0], grid_error[places]
+                self._found[:-1, members] = own(level, numbers)[0]
+                self._found[-1, members] = grid_error[places] + self._unseen[members]
 
     def _hardest(self, cell: Cell, directions: Sequence[Direction]) -> list[int]:
         """The middle of each direction, but the model's ends with the calmest fund, which a grid resolves worst."""
@@ -159,7 +160,9 @@ class _Valuation:
                 points = min(ends, key=lambda end: self._shared.deviation(cell.at(end)))
         return points
 
-    def _refined(self, run: Run, numbers: Mapping[str, float], tolerance: Array, level: int) -> tuple[int, Array]:
+    def _refined(
+        self, run: Run, numbers: Mapping[str, float], tolerance: Array, room: Array, level: int
+    ) -> tuple[int, Array]:
         """The level that serves nearly all the policies at those numbers, and each one's error from the grid."""
         shared = self._shared
         values = [run(number, numbers, plain=True)[0][: shared.counted] for number in (level - 2, level - 1)]
@@ -169,7 +172,7 @@ class _Valuation:
             error = shared.error(values, level).max(axis=0) + ladder_error
             few = min(_ALONE_SHARE * len(error), _WORTH_A_LEVEL * _LEVEL_COST ** (level + 1 - shared.first_level))
             crowded = len(error) > _FEW and np.mean(np.minimum(error / tolerance, 1)) > _GRID_SHARE
-            enough = np.count_nonzero(error > tolerance) <= few and not crowded
+            enough = np.count_nonzero(error > room) <= few and not crowded
             if enough or level >= shared.first_level + _LAST_LEVEL or not shared.reaches(level + 1):
                 return level, error
             level += 1
