@@ -145,8 +145,10 @@ class _Valuation:
                 self._found[: len(added), members] = own(level - 2, numbers, plain=True)[0] + added[:, places]
                 self._found[-1, members] = grid_error[places] + np.maximum(added_error[places], self._unseen[members])
             else:
+                # Such a kink is hard on the grid too, which other numbers did not show.
+                error = np.maximum(grid_error[places], self._grid_error(own, numbers, level))
                 self._found[:-1, members] = own(level, numbers)[0]
-                self._found[-1, members] = grid_error[places] + self._unseen[members]
+                self._found[-1, members] = error + self._unseen[members]
 
     def _hardest(self, cell: Cell, directions: Sequence[Direction]) -> list[int]:
         """The middle of each direction, but the model's ends with the calmest fund, which a grid resolves worst."""
@@ -160,16 +162,19 @@ class _Valuation:
                 points = min(ends, key=lambda end: self._shared.deviation(cell.at(end)))
         return points
 
+    def _grid_error(self, run: Run, numbers: Mapping[str, float], level: int) -> Array:
+        coarser = [run(number, numbers, plain=True)[0] for number in (level - 2, level - 1)]
+        found, ladder_error = run(level, numbers, with_error=True)
+        values = [own[: self._shared.counted] for own in (*coarser, found)]
+        return self._shared.error(values, level).max(axis=0) + ladder_error
+
     def _refined(
         self, run: Run, numbers: Mapping[str, float], tolerance: Array, room: Array, level: int
     ) -> tuple[int, Array]:
         """The level that serves nearly all the policies at those numbers, and each one's error from the grid."""
         shared = self._shared
-        values = [run(number, numbers, plain=True)[0][: shared.counted] for number in (level - 2, level - 1)]
         while True:
-            found, ladder_error = run(level, numbers, with_error=True)
-            values.append(found[: shared.counted])
-            error = shared.error(values, level).max(axis=0) + ladder_error
+            error = self._grid_error(run, numbers, level)
             few = min(_ALONE_SHARE * len(error), _WORTH_A_LEVEL * _LEVEL_COST ** (level + 1 - shared.first_level))
             crowded = len(error) > _FEW and np.mean(np.minimum(error / tolerance, 1)) > _GRID_SHARE
             enough = np.count_nonzero(error > room) <= few and not crowded
