@@ -21,6 +21,8 @@ from .abreast import Abreast, Member, batches, cohorts, member_of
 from .step_bias import blur_for, variance_gap
 
 _REPLICATES = 16
+# With a variance from so few, Student's t takes this many to cover what three would of a normal law.
+_STANDARD_ERRORS = 3.6
 # A difference on the same paths needs fewer.
 _DELTA_REPLICATES = 3
 _DELTA_BUMP = 0.02
@@ -95,7 +97,7 @@ class _Cohort:
         points = total = self._points
         means, variance, delta = self._turn(members, points, 0)
         going, turn = np.arange(len(members)), 0
-        while len(going := going[3 * np.sqrt(variance[going]) > tolerance[going]]):
+        while len(going := going[_STANDARD_ERRORS * np.sqrt(variance[going]) > tolerance[going]]):
             points, turn = min(total, _MOST_POINTS), turn + 1
             if (total := total + points) * _REPLICATES * len(members[0].years) > most_steps:
                 break
@@ -103,7 +105,7 @@ class _Cohort:
             more, spread, _ = self._turn([members[place] for place in going], points, turn)
             means[:, going] += share * (more - means[:, going])
             variance[going] = (1 - share) ** 2 * variance[going] + share**2 * spread
-        return means, 3 * np.sqrt(variance), delta
+        return means, _STANDARD_ERRORS * np.sqrt(variance), delta
 
     def _turn(self, members: Sequence[Member], points: int, turn: int) -> tuple[Array, Array, Array]:
         """Means, their variances and, on the first turn, deltas."""
