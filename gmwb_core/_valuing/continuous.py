@@ -98,12 +98,12 @@ class ContinuousLimit(Valuer):
                 f"{rider.section()}: it settles the holder's gains and losses on every date, which has no meaning "
                 "with continuous withdrawals; give contract.frequency a number"
             )
-        self._prepare, self._affordable, self._doubles = prepare, affordable, policy.behaviour.optimises
+        self._prepare, self._affordable, self._optimises = prepare, affordable, policy.behaviour.optimises
         more = 1 if policy.model.timeless else _MORE_IF_TIMED
-        counts = _FIRST_DOUBLINGS if self._doubles else [more * count for count in _DATES_A_YEAR[solver.accuracy]]
+        counts = _FIRST_DOUBLINGS if self._optimises else [more * count for count in _DATES_A_YEAR[solver.accuracy]]
         self._valuers = {count: self._dated(count) for count in counts}
         self.account_bumps = self._valuers[counts[-1]].account_bumps
-        self._sketching = {count: self._valuers[count] for count in (counts[1:] if self._doubles else self._used[:2])}
+        self._sketching = {count: self._valuers[count] for count in (counts[1:] if self._optimises else self._used[:2])}
         self._can_double = True
 
     def _dated(self, count: int) -> Valuer:
@@ -117,7 +117,7 @@ class ContinuousLimit(Valuer):
         self._can_double &= 2 * count <= _MOST_DATES_A_YEAR and 2 * len(known[count].policy.dates) <= MOST_DATES
         try:
             if self._can_double and self._affordable(further := self._dated(2 * count)):
-                lower = known if self._doubles else [2 * own for own in known if own < count]
+                lower = known if self._optimises else [2 * own for own in known if own < count]
                 self._valuers = {own: known.get(own) or self._dated(own) for own in lower} | {2 * count: further}
                 return True
         except TooLargeError:
@@ -129,7 +129,7 @@ class ContinuousLimit(Valuer):
     def _used(self) -> list[int]:
         """The frequencies of the limit itself."""
         counts = list(self._valuers)
-        return counts[-2:] if self._doubles else [counts[0], *counts[2:]]
+        return counts[-2:] if self._optimises else [counts[0], *counts[2:]]
 
     @property
     def _measuring(self) -> list[int]:
@@ -138,7 +138,7 @@ class ContinuousLimit(Valuer):
 
     def _truncation(self, found: Mapping[int, Array]) -> Array:
         """The error of the extrapolation alone."""
-        if self._doubles:
+        if self._optimises:
             return _doubling_error(np.array([found[count] for count in self._measuring]), max(self._valuers))
         # The check's truncation error is at most two thirds of the best's, so the gap is a third of it or more.
         return 3 * abs(_limit(self._used, found) - _limit(self._measuring[1:], found))
